@@ -1,0 +1,84 @@
+//! What the user asks of the encoder.
+
+use crate::error::{Error, Result};
+
+/// The promise that a stream keeps, over the values that are not missing.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub enum Target {
+    /// `norm(error) <= target * norm(data)`.
+    RelativeError(f64),
+    /// `sqrt(mean(error^2)) <= target`.
+    Rmse(f64),
+    /// `20 log10(range / (2 RMSE)) >= target`.
+    Psnr(f64),
+    /// Every `abs(error) <= target`.
+    MaxError(f64),
+    /// `bytes <= target * values / 8`, above a floor for tiny arrays.
+    Bits(f64),
+    /// Every bit comes back.
+    Lossless,
+}
+
+impl Target {
+    /// Checks that the target's number is finite and above zero.
+    pub fn validate(self) -> Result<()> {
+        let (name, value) = match self {
+            Self::RelativeError(value) => ("relative error", value),
+            Self::Rmse(value) => ("RMSE", value),
+            Self::Psnr(value) => ("PSNR", value),
+            Self::MaxError(value) => ("maximum error", value),
+            Self::Bits(value) => ("bits per value", value),
+            Self::Lossless => return Ok(()),
+        };
+        if value.is_finite() && value > 0.0 {
+            return Ok(());
+        }
+        Err(Error::InvalidArgument(format!("the {name} target must be a finite number above 0, not {value}")))
+    }
+}
+
+/// How much time the encoder spends to save bytes. The decoder is the same for all.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+#[non_exhaustive]
+pub enum Effort {
+    /// A short search.
+    #[default]
+    Default,
+    /// Little or no search.
+    Fast,
+    /// Up to ten times the default's time.
+    Best,
+}
+
+/// A target and the options that go with it. Start from [`Settings::new`].
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Settings {
+    /// The bound to keep.
+    pub target: Target,
+    /// The trade of time for bytes.
+    pub effort: Effort,
+    /// Use the paper's bit-plane coder, whose streams also decode from a fraction of their bytes.
+    pub progressive: bool,
+    /// A value that marks missing data. It is rounded to a floating-point element type.
+    pub missing: Option<f64>,
+    /// The dataset's fill value, also kept exact, as the element's bits widened with zeros.
+    pub fill_bits: Option<u64>,
+    /// Threads that share the bricks of a large array. The bytes do not depend on the count.
+    pub threads: usize,
+}
+
+impl Settings {
+    /// The default effort and coder on one thread, with no declared missing value.
+    pub fn new(target: Target) -> Self {
+        Self {
+            target,
+            effort: Effort::Default,
+            progressive: false,
+            missing: None,
+            fill_bits: None,
+            threads: 1,
+        }
+    }
+}

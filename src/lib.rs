@@ -1,0 +1,42 @@
+//! Compresses scientific arrays with the Tucker decomposition, within an error bound.
+//!
+//! ```
+//! use h5z_tucker::{Settings, Target, compress, decompress};
+//!
+//! let field: Vec<f32> = (0..32 * 32 * 32).map(|i| (i as f32 / 500.0).sin()).collect();
+//! let stream = compress(&field, &[32, 32, 32], &Settings::new(Target::MaxError(0.01)))?;
+//! let back: Vec<f32> = decompress(&stream)?;
+//! assert!(field.iter().zip(&back).all(|(a, b)| (a - b).abs() <= 0.01));
+//! # Ok::<(), h5z_tucker::Error>(())
+//! ```
+
+mod chunk;
+mod error;
+
+pub use chunk::{Effort, Element, ElementType, Layout, Settings, Target};
+pub use chunk::{compress_bytes, decompress_bytes, inspect};
+pub use error::{Error, Result};
+
+/// Compresses an array in C order. The stream is also a valid HDF5 chunk of that type and shape.
+///
+/// Only the arguments can be wrong: any values can be compressed. Arrays with fewer than two axes
+/// are stored losslessly.
+pub fn compress<T: Element>(values: &[T], shape: &[usize], settings: &Settings) -> Result<Vec<u8>> {
+    compress_bytes(bytemuck::cast_slice(values), &Layout::new(T::TYPE, shape)?, settings)
+}
+
+/// Decodes a stream of `T`. [`inspect`] tells its type and shape.
+pub fn decompress<T: Element>(stream: &[u8]) -> Result<Vec<T>> {
+    let layout = inspect(stream)?;
+    if layout.element() != T::TYPE {
+        return Err(Error::InvalidArgument(format!(
+            "the stream holds {:?} values, not {:?}",
+            layout.element(),
+            T::TYPE
+        )));
+    }
+    let mut values = bytemuck::allocation::try_zeroed_vec(layout.count())
+        .map_err(|()| Error::OutOfMemory(layout.byte_len()))?;
+    decompress_bytes(stream, bytemuck::cast_slice_mut(&mut values), 1)?;
+    Ok(values)
+}
