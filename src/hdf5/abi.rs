@@ -1,0 +1,112 @@
+//! The part of HDF5's binary interface (1.10 and later) that the filter uses.
+//!
+//! It is declared here so that the plugin builds without HDF5. It names functions only: a data symbol
+//! can read as uninitialised when it is looked up through the library's handle.
+
+use std::ffi::{CStr, c_char, c_int, c_uint, c_void};
+
+pub(crate) type Hid = i64;
+
+pub(super) const CLASS_VERSION: c_int = 1;
+pub(super) const PLUGIN_TYPE_FILTER: c_int = 0;
+pub(super) const FLAG_MANDATORY: c_uint = 0;
+pub(super) const FLAG_OPTIONAL: c_uint = 1;
+pub(super) const FLAG_REVERSE: c_uint = 0x100;
+pub(super) const FILTER_SHUFFLE: c_int = 2;
+pub(super) const FILTER_FLETCHER32: c_int = 3;
+pub(super) const FILL_VALUE_USER_DEFINED: c_int = 2;
+pub(super) const DEFAULT_ERROR_STACK: Hid = 0;
+pub(super) const MAJOR_MESSAGE: c_int = 0;
+pub(super) const MINOR_MESSAGE: c_int = 1;
+
+/// `H5Z_class2_t`.
+#[repr(C)]
+pub(super) struct FilterClass {
+    pub version: c_int,
+    pub id: c_int,
+    pub encoder_present: c_uint,
+    pub decoder_present: c_uint,
+    pub name: *const c_char,
+    pub can_apply: extern "C" fn(Hid, Hid, Hid) -> c_int,
+    pub set_local: extern "C" fn(Hid, Hid, Hid) -> c_int,
+    pub filter:
+        unsafe extern "C" fn(c_uint, usize, *const c_uint, usize, *mut usize, *mut *mut c_void) -> usize,
+}
+
+// SAFETY: `name` points to a string that is never written.
+unsafe impl Sync for FilterClass {}
+
+macro_rules! functions {
+    ($($name:ident: $type:ty;)*) => {
+        /// Entry points into one copy of HDF5.
+        #[allow(non_snake_case)]
+        pub(super) struct Functions {
+            $(pub $name: $type,)*
+        }
+
+        impl Functions {
+            /// Asks `address` for each function. `None` when one is null.
+            ///
+            /// # Safety
+            /// An address that is not null must be that of the named HDF5 function.
+            pub unsafe fn resolve(mut address: impl FnMut(&CStr) -> *mut c_void) -> Option<Self> {
+                Some(Self {$($name: {
+                    let name = CStr::from_bytes_with_nul(concat!(stringify!($name), "\0").as_bytes()).ok()?;
+                    // SAFETY: the caller vouches for the type, and null becomes `None`.
+                    unsafe { std::mem::transmute::<*mut c_void, Option<$type>>(address(name)) }?
+                },)*})
+            }
+
+            /// The functions that the linker bound, if the program has an HDF5.
+            #[cfg(target_os = "linux")]
+            pub fn bound() -> Option<Self> {
+                unsafe extern "C" {
+                    static h5z_tucker_bound: [*mut c_void; [$(stringify!($name)),*].len()];
+                }
+                // SAFETY: the table is constant once loaded, and is in the order that `resolve` asks in.
+                unsafe {
+                    let mut table = h5z_tucker_bound.into_iter();
+                    Self::resolve(|_| table.next().unwrap_or_default())
+                }
+            }
+
+            #[cfg(not(target_os = "linux"))]
+            pub fn bound() -> Option<Self> {
+                None
+            }
+        }
+
+        // Weak references reach a static libhdf5, which `dlsym` cannot see, and yet add no dependency.
+        // Stable Rust can spell them only in assembly. They pull nothing out of an archive, so each
+        // function must share an object file with code that every HDF5 program links.
+        #[cfg(target_os = "linux")]
+        std::arch::global_asm!(
+            ".pushsection .data.rel.ro.h5z_tucker_bound,\"aw\"",
+            ".balign 8",
+            ".globl h5z_tucker_bound",
+            ".hidden h5z_tucker_bound",
+            "h5z_tucker_bound:",
+            $(concat!(".weak ", stringify!($name)), concat!(".dc.a ", stringify!($name)),)*
+            ".popsection",
+        );
+    };
+}
+
+functions! {
+    H5Zregister: unsafe extern "C" fn(*const c_void) -> c_int;
+    H5Tencode: unsafe extern "C" fn(Hid, *mut c_void, *mut usize) -> c_int;
+    H5Pget_chunk: unsafe extern "C" fn(Hid, c_int, *mut u64) -> c_int;
+    H5Pfill_value_defined: unsafe extern "C" fn(Hid, *mut c_int) -> c_int;
+    H5Pget_fill_value: unsafe extern "C" fn(Hid, Hid, *mut c_void) -> c_int;
+    H5Pget_nfilters: unsafe extern "C" fn(Hid) -> c_int;
+    H5Pget_filter2: unsafe extern "C" fn(
+        Hid, c_uint, *mut c_uint, *mut usize, *mut c_uint, usize, *mut c_char, *mut c_uint
+    ) -> c_int;
+    H5Pset_filter: unsafe extern "C" fn(Hid, c_int, c_uint, usize, *const c_uint) -> c_int;
+    H5Pmodify_filter: unsafe extern "C" fn(Hid, c_int, c_uint, usize, *const c_uint) -> c_int;
+    H5Eregister_class: unsafe extern "C" fn(*const c_char, *const c_char, *const c_char) -> Hid;
+    H5Ecreate_msg: unsafe extern "C" fn(Hid, c_int, *const c_char) -> Hid;
+    H5Epush2: unsafe extern "C" fn(
+        Hid, *const c_char, *const c_char, c_uint, Hid, Hid, Hid, *const c_char, ...
+    ) -> c_int;
+}

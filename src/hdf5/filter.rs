@@ -1,0 +1,160 @@
+//! Turns HDF5's chunk buffers into streams and back.
+//!
+//! A stream holds values. A buffer holds them in the file's byte order, and perhaps shuffled.
+
+use std::borrow::Cow;
+use std::ffi::c_void;
+use std::io::Write;
+use std::sync::Once;
+
+use super::guard::refuse;
+use super::stored::Stored;
+use crate::{ElementType, Error, Layout, Result, Settings, Target, chunk};
+
+/// Bytes from `malloc`, which HDF5 can free.
+pub(super) struct Buffer {
+    start: *mut u8,
+    len: usize,
+}
+
+impl Buffer {
+    fn zeroed(len: usize) -> Result<Self> {
+        // SAFETY: any size may be asked for.
+        let start = unsafe { libc::calloc(len.max(1), 1) }.cast::<u8>();
+        if start.is_null() { Err(Error::OutOfMemory(len)) } else { Ok(Self { start, len }) }
+    }
+
+    fn bytes(&mut self) -> &mut [u8] {
+        // SAFETY: the buffer owns `len` initialised bytes.
+        unsafe { std::slice::from_raw_parts_mut(self.start, self.len) }
+    }
+
+    pub fn into_raw(self) -> (*mut c_void, usize) {
+        let buffer = std::mem::ManuallyDrop::new(self);
+        (buffer.start.cast(), buffer.len)
+    }
+}
+
+impl Drop for Buffer {
+    fn drop(&mut self) {
+        // SAFETY: the pointer is from `calloc`, and was not given away.
+        unsafe { libc::free(self.start.cast()) }
+    }
+}
+
+pub(super) fn encode(words: &[u32], bytes: &[u8]) -> Result<Buffer> {
+    let stream = match Stored::parse(words)? {
+        Some(stored) => chunk::store(&to_values(&stored, bytes)?, &stored.layout, &settings(&stored)?)?,
+        // HDF5 skipped `set_local`, so nothing is known about these bytes.
+        None => chunk::compress_bytes(bytes, &opaque(bytes.len())?, &Settings::new(Target::Lossless))?,
+    };
+    let mut out = Buffer::zeroed(stream.len())?;
+    out.bytes().copy_from_slice(&stream);
+    Ok(out)
+}
+
+pub(super) fn decode(words: &[u32], stream: &[u8]) -> Result<Buffer> {
+    let layout = chunk::inspect(stream)?;
+    let Some(stored) = Stored::parse(words)? else { return decode_opaque(stream, &layout) };
+    if layout != stored.layout {
+        let describe = |layout: &Layout| format!("{:?} {:?}", layout.element(), layout.shape());
+        let (found, expected) = (describe(&layout), describe(&stored.layout));
+        return refuse(format!("a chunk holds {found}, but the dataset's chunks are {expected}"));
+    }
+    let mut out = Buffer::zeroed(layout.byte_len())?;
+    chunk::load(stream, out.bytes(), &settings(&stored)?)?;
+    if is_swapped(&stored) {
+        swap(out.bytes(), layout.element().size());
+    }
+    if !stored.shuffled {
+        return Ok(out);
+    }
+    let mut shuffled = Buffer::zeroed(layout.byte_len())?;
+    shuffle(out.bytes(), shuffled.bytes(), layout.element().size());
+    Ok(shuffled)
+}
+
+fn opaque(len: usize) -> Result<Layout> {
+    Layout::new(ElementType::U8, &[len])
+}
+
+fn decode_opaque(stream: &[u8], layout: &Layout) -> Result<Buffer> {
+    if *layout != opaque(layout.count())? {
+        return refuse(
+            "this dataset was created without the filter loaded, so a directly written chunk cannot be \
+             checked against its type: read it with H5Dread_chunk and H5Z_tucker_decompress",
+        );
+    }
+    let mut out = Buffer::zeroed(layout.byte_len())?;
+    chunk::decompress_bytes(stream, out.bytes(), 1)?;
+    Ok(out)
+}
+
+/// The input must stay as it is, since HDF5 stores it raw when an optional filter fails.
+fn to_values<'a>(stored: &Stored, bytes: &'a [u8]) -> Result<Cow<'a, [u8]>> {
+    let (len, size) = (stored.layout.byte_len(), stored.layout.element().size());
+    if bytes.len() != len {
+        return refuse(format!("a chunk has {} bytes, but the filter was set up for {len}", bytes.len()));
+    }
+    if !stored.shuffled && !is_swapped(stored) {
+        return Ok(Cow::Borrowed(bytes));
+    }
+    let mut values = bytemuck::allocation::try_zeroed_vec(len).map_err(|()| Error::OutOfMemory(len))?;
+    if stored.shuffled {
+        unshuffle(bytes, &mut values, size);
+    } else {
+        values.copy_from_slice(bytes);
+    }
+    if is_swapped(stored) {
+        swap(&mut values, size);
+    }
+    Ok(Cow::Owned(values))
+}
+
+fn is_swapped(stored: &Stored) -> bool {
+    stored.big_endian != cfg!(target_endian = "big")
+}
+
+fn swap(bytes: &mut [u8], size: usize) {
+    fn each<const SIZE: usize>(bytes: &mut [u8]) {
+        bytes.as_chunks_mut::<SIZE>().0.iter_mut().for_each(|value| value.reverse());
+    }
+    match size {
+        2 => each::<2>(bytes),
+        4 => each::<4>(bytes),
+        8 => each::<8>(bytes),
+        _ => {}
+    }
+}
+
+/// HDF5's shuffle: every value's first byte, then every value's second, and so on.
+fn shuffle(values: &[u8], planes: &mut [u8], size: usize) {
+    for (index, plane) in planes.chunks_exact_mut(values.len() / size).enumerate() {
+        plane.iter_mut().zip(values.chunks_exact(size)).for_each(|(byte, value)| *byte = value[index]);
+    }
+}
+
+fn unshuffle(planes: &[u8], values: &mut [u8], size: usize) {
+    for (index, plane) in planes.chunks_exact(values.len() / size).enumerate() {
+        plane.iter().zip(values.chunks_exact_mut(size)).for_each(|(byte, value)| value[index] = *byte);
+    }
+}
+
+fn settings(stored: &Stored) -> Result<Settings> {
+    Ok(Settings { threads: threads(), ..stored.settings()? })
+}
+
+/// A bad count must not fail a write, so it gets a warning and one thread.
+fn threads() -> usize {
+    static WARNING: Once = Once::new();
+    let Some(text) = std::env::var_os("H5Z_TUCKER_THREADS").filter(|text| !text.is_empty()) else { return 1 };
+    text.to_str().and_then(|text| text.trim().parse().ok()).filter(|&count| count > 0).unwrap_or_else(|| {
+        WARNING.call_once(|| tell(&format!("H5Z_TUCKER_THREADS={text:?} is not a count above 0: using 1")));
+        1
+    })
+}
+
+/// One line on stderr, in one write so that MPI ranks do not interleave. A closed stderr is no error.
+pub(super) fn tell(message: &str) {
+    let _ = std::io::stderr().write_all(format!("h5z-tucker: {message}\n").as_bytes());
+}

@@ -1,0 +1,43 @@
+//! The HDF5 filter: its ID, its parameters, and registration from a Rust program.
+//!
+//! ```
+//! use h5z_tucker::{Target, hdf5};
+//!
+//! let settings = hdf5::from_cd_values(&[2, 5, 3])?;
+//! assert_eq!(settings.target, Target::Rmse(0.005));
+//! assert_eq!(hdf5::from_cd_values(&hdf5::to_cd_values(&settings)?)?, settings);
+//! # Ok::<(), h5z_tucker::Error>(())
+//! ```
+#![allow(unsafe_code)]
+
+mod abi;
+mod callbacks;
+mod datatype;
+mod filter;
+pub(crate) mod guard;
+pub(crate) mod host;
+mod locate;
+mod parameters;
+mod stored;
+
+use crate::{Result, Settings};
+pub use parameters::to_cd_values;
+
+/// The filter's ID. It is from HDF5's private range, and is not registered with The HDF Group.
+pub const FILTER_ID: i32 = 41966;
+
+/// Reads the filter's parameters, as a user gives them or as a dataset stores them.
+pub fn from_cd_values(words: &[u32]) -> Result<Settings> {
+    match stored::Stored::parse(words)? {
+        Some(stored) => stored.settings(),
+        None => parameters::parse(words),
+    }
+}
+
+/// Registers the filter with the HDF5 library, shared or static, that this program links.
+///
+/// # Safety
+/// This calls HDF5. Unless that was built thread-safe, no other thread may be in it.
+pub unsafe fn register() -> std::io::Result<()> {
+    host::Host::linked().and_then(|host| callbacks::register(&host)).map_err(std::io::Error::other)
+}

@@ -1,0 +1,158 @@
+//! The cd_values that a user gives: `mode, a, b, options, missing_low, missing_high`.
+
+use super::guard::refuse;
+use crate::{Effort, Result, Settings, Target};
+
+pub(super) const MAX_WORDS: usize = 6;
+
+/// A larger `b` is the high word of a double.
+const MAX_DECIMALS: u32 = 330;
+/// A larger `a` in the decimal form is the bits of a float.
+const MAX_DIGITS: u32 = (1 << 23) - 1;
+const EFFORT: u32 = 3;
+const PROGRESSIVE: u32 = 4;
+
+const FORMS: &str = "The parameters are mode,a[,b[,options[,missing_low,missing_high]]]. The modes are \
+    1 relative error, 2 RMSE, 3 PSNR, 4 maximum error, 5 bits per value and 6 lossless. The target is \
+    a * 10^-b, so 2,5,3 is RMSE 0.005, or else a double in two words, low first (nccopy: 2,0.005d)";
+
+/// The filter's parameters for these settings. `fill_bits` and `threads` are not parameters.
+pub fn to_cd_values(settings: &Settings) -> Result<Vec<u32>> {
+    settings.target.validate()?;
+    let (mode, target) = mode_and_number(settings.target);
+    let [a, b] = match split(target.to_bits()) {
+        // Such a subnormal would read as the decimal form. The smallest double is at least as strict.
+        [_, high] if target > 0.0 && high <= MAX_DECIMALS => [5, 324],
+        words => words,
+    };
+    let options = effort_code(settings.effort) | if settings.progressive { PROGRESSIVE } else { 0 };
+    let mut words = vec![mode, a, b, options];
+    words.extend(settings.missing.into_iter().flat_map(|value| split(value.to_bits())));
+    Ok(words)
+}
+
+pub(super) fn parse(words: &[u32]) -> Result<Settings> {
+    read(words).or_else(|fault| refuse(format!("bad filter parameters {words:?}: {fault}. {FORMS}")))
+}
+
+fn read(words: &[u32]) -> Result<Settings> {
+    let missing = match *words {
+        [] => return refuse("there are none, and the filter has no default target"),
+        [_, _, _, _, _] => return refuse("the missing value is a double, and needs two words"),
+        [_, _, _, _, low, high] => Some(f64::from_bits(join(low, high))),
+        _ if words.len() > MAX_WORDS => return refuse(format!("there are more than {MAX_WORDS}")),
+        _ => None,
+    };
+    let [mode, a, b, options] = std::array::from_fn(|i| words.get(i).copied().unwrap_or(0));
+    let number = if (1..=5).contains(&mode) { number(a, b)? } else { 0.0 };
+    let mut settings = Settings::new(target(mode, number)?);
+    if options & !(EFFORT | PROGRESSIVE) != 0 {
+        return refuse(format!(
+            "options {options} has unknown bits; add 1 (fast) or 2 (best), and 4 (progressive)"
+        ));
+    }
+    settings.effort = effort(options & EFFORT)?;
+    settings.progressive = options & PROGRESSIVE != 0;
+    settings.missing = missing;
+    Ok(settings)
+}
+
+fn number(a: u32, b: u32) -> Result<f64> {
+    if b > MAX_DECIMALS {
+        Ok(f64::from_bits(join(a, b)))
+    } else if a == 0 {
+        refuse("the target is 0 or absent; tools cut a fraction such as 0.005 to 0, so write 5,3")
+    } else if a > MAX_DIGITS {
+        refuse(format!(
+            "a = {a} looks like a float such as 0.005f, or a negative number; write 5,3 or 0.005d"
+        ))
+    } else {
+        // Parsing rounds once, where multiplying by a power of ten would round twice.
+        format!("{a}e-{b}").parse().or_else(|_| refuse("the target is not a number"))
+    }
+}
+
+/// The checked target of a mode.
+pub(crate) fn target(mode: u32, number: f64) -> Result<Target> {
+    let target = match mode {
+        1 => Target::RelativeError(number),
+        2 => Target::Rmse(number),
+        3 => Target::Psnr(number),
+        4 => Target::MaxError(number),
+        5 => Target::Bits(number),
+        6 => Target::Lossless,
+        0 => return refuse("no target is set (mode 0)"),
+        _ => return refuse(format!("mode {mode} is not one of 1 to 6")),
+    };
+    target.validate().map(|()| target)
+}
+
+pub(crate) fn mode_and_number(target: Target) -> (u32, f64) {
+    match target {
+        Target::RelativeError(number) => (1, number),
+        Target::Rmse(number) => (2, number),
+        Target::Psnr(number) => (3, number),
+        Target::MaxError(number) => (4, number),
+        Target::Bits(number) => (5, number),
+        Target::Lossless => (6, 0.0),
+    }
+}
+
+pub(crate) fn effort(code: u32) -> Result<Effort> {
+    match code {
+        0 => Ok(Effort::Default),
+        1 => Ok(Effort::Fast),
+        2 => Ok(Effort::Best),
+        _ => refuse(format!("effort {code} is not 0 (default), 1 (fast) or 2 (best)")),
+    }
+}
+
+pub(crate) fn effort_code(effort: Effort) -> u32 {
+    match effort {
+        Effort::Default => 0,
+        Effort::Fast => 1,
+        Effort::Best => 2,
+    }
+}
+
+pub(super) fn split(bits: u64) -> [u32; 2] {
+    [bits as u32, (bits >> 32) as u32]
+}
+
+pub(super) fn join(low: u32, high: u32) -> u64 {
+    u64::from(high) << 32 | u64::from(low)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn both_forms_of_a_target_give_the_same_double() {
+        let [low, high] = split(0.005f64.to_bits());
+        assert_eq!(parse(&[2, 5, 3]).unwrap().target, Target::Rmse(0.005));
+        assert_eq!(parse(&[2, low, high]).unwrap().target, Target::Rmse(0.005));
+        assert_eq!(parse(&[3, 60]).unwrap().target, Target::Psnr(60.0));
+        assert_eq!(parse(&[4, MAX_DIGITS, 330]).unwrap().target, Target::MaxError(8388607e-330));
+    }
+
+    #[test]
+    fn settings_survive_their_words() {
+        for (mode, options, number) in
+            [(1, 0, 1e-300), (2, 1, 0.1), (3, 2, 60.0), (4, 4, f64::MAX), (6, 6, 0.0)]
+        {
+            let mut settings = parse(&[6, 0, 0, options]).unwrap();
+            settings.target = target(mode, number).unwrap();
+            for missing in [None, Some(0.0), Some(-999.0)] {
+                settings.missing = missing;
+                assert_eq!(parse(&to_cd_values(&settings).unwrap()).unwrap(), settings);
+            }
+        }
+    }
+
+    #[test]
+    fn a_subnormal_target_is_never_loosened() {
+        let words = to_cd_values(&Settings::new(Target::MaxError(1e-320))).unwrap();
+        assert_eq!(parse(&words).unwrap().target, Target::MaxError(5e-324));
+    }
+}
