@@ -13,6 +13,7 @@
 mod chunk;
 mod error;
 pub mod hdf5;
+pub mod resample;
 
 pub use chunk::{Effort, Element, ElementType, Layout, Settings, Target};
 pub use chunk::{compress_bytes, decompress_bytes, inspect};
