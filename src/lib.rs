@@ -10,6 +10,7 @@
 //! # Ok::<(), h5z_tucker::Error>(())
 //! ```
 
+mod capi;
 mod chunk;
 mod error;
 pub mod hdf5;

@@ -5,7 +5,7 @@
 
 use std::ffi::{CStr, c_char, c_int, c_uint, c_void};
 
-pub(crate) type Hid = i64;
+pub(super) type Hid = i64;
 
 pub(super) const CLASS_VERSION: c_int = 1;
 pub(super) const PLUGIN_TYPE_FILTER: c_int = 0;

@@ -8,6 +8,8 @@ use crate::Error;
 pub(crate) enum Failure {
     #[error(transparent)]
     Codec(#[from] Error),
+    #[error("`{name}` is too short: it has room for {capacity}, and needs {needed}")]
+    ShortBuffer { name: &'static str, capacity: usize, needed: usize },
     #[error("{0}")]
     Hdf5(&'static str),
     #[error("internal error, which is a bug in h5z-tucker: {0}")]

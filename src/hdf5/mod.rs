@@ -11,13 +11,13 @@
 #![allow(unsafe_code)]
 
 mod abi;
-mod callbacks;
+pub(crate) mod callbacks;
 mod datatype;
 mod filter;
 pub(crate) mod guard;
 pub(crate) mod host;
 mod locate;
-mod parameters;
+pub(crate) mod parameters;
 mod stored;
 
 use crate::{Result, Settings};

@@ -3,7 +3,7 @@
 use super::guard::refuse;
 use crate::{Effort, Result, Settings, Target};
 
-pub(super) const MAX_WORDS: usize = 6;
+pub(crate) const MAX_WORDS: usize = 6;
 
 /// A larger `b` is the high word of a double.
 const MAX_DECIMALS: u32 = 330;
@@ -45,13 +45,13 @@ fn read(words: &[u32]) -> Result<Settings> {
     };
     let [mode, a, b, options] = std::array::from_fn(|i| words.get(i).copied().unwrap_or(0));
     let number = if (1..=5).contains(&mode) { number(a, b)? } else { 0.0 };
-    let mut settings = Settings::new(target(mode, number)?);
+    let mut settings = Settings::new(target(mode.into(), number)?);
     if options & !(EFFORT | PROGRESSIVE) != 0 {
         return refuse(format!(
             "options {options} has unknown bits; add 1 (fast) or 2 (best), and 4 (progressive)"
         ));
     }
-    settings.effort = effort(options & EFFORT)?;
+    settings.effort = effort((options & EFFORT).into())?;
     settings.progressive = options & PROGRESSIVE != 0;
     settings.missing = missing;
     Ok(settings)
@@ -73,7 +73,7 @@ fn number(a: u32, b: u32) -> Result<f64> {
 }
 
 /// The checked target of a mode.
-pub(crate) fn target(mode: u32, number: f64) -> Result<Target> {
+pub(crate) fn target(mode: i64, number: f64) -> Result<Target> {
     let target = match mode {
         1 => Target::RelativeError(number),
         2 => Target::Rmse(number),
@@ -98,7 +98,7 @@ pub(crate) fn mode_and_number(target: Target) -> (u32, f64) {
     }
 }
 
-pub(crate) fn effort(code: u32) -> Result<Effort> {
+pub(crate) fn effort(code: i64) -> Result<Effort> {
     match code {
         0 => Ok(Effort::Default),
         1 => Ok(Effort::Fast),
@@ -107,7 +107,7 @@ pub(crate) fn effort(code: u32) -> Result<Effort> {
     }
 }
 
-pub(crate) fn effort_code(effort: Effort) -> u32 {
+pub(crate) const fn effort_code(effort: Effort) -> u32 {
     match effort {
         Effort::Default => 0,
         Effort::Fast => 1,

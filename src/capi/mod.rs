@@ -1,0 +1,8 @@
+//! The C API. `tests/header.rs` turns these files and their comments into `include/h5z_tucker.h`.
+#![allow(unsafe_code, non_camel_case_types, non_snake_case)]
+
+mod arguments;
+mod buffers;
+mod properties;
+mod settings;
+mod status;
