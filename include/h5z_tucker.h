@@ -163,13 +163,14 @@ int H5Z_tucker_compress(const struct H5Z_tucker_settings *settings,
 // Checks the checksum of a stream of `size` bytes, and tells its type and shape.
 int H5Z_tucker_inspect(const void *stream, size_t size, struct H5Z_tucker_info *info);
 
-// Decodes a stream of `size` bytes into `values`, which has room for `capacity` bytes. It fails when
-// the stream holds another type than `element_type`. A `threads` of 0 means 1.
+// Decodes a stream of `size` bytes into `values`, an array of the stated type and shape. It fails
+// when the stream holds any other, which `H5Z_tucker_inspect` can tell. A `threads` of 0 means 1.
 int H5Z_tucker_decompress(const void *stream,
                           size_t size,
                           int element_type,
+                          int rank,
+                          const size_t *shape,
                           void *values,
-                          size_t capacity,
                           int threads);
 
 // Registers the filter with the program's own HDF5, shared or static, so that it needs no plugin path.

@@ -22,7 +22,7 @@ pub const H5Z_TUCKER_UINT64: c_int = 10;
 /// The most axes that an array can have.
 pub const H5Z_TUCKER_MAX_RANK: usize = 32;
 
-pub(super) fn element(code: c_int) -> Outcome<ElementType> {
+fn element(code: c_int) -> Outcome<ElementType> {
     Ok(match code {
         H5Z_TUCKER_FLOAT16 => ElementType::F16,
         H5Z_TUCKER_FLOAT32 => ElementType::F32,

@@ -2,10 +2,10 @@
 
 use std::ffi::{c_int, c_void};
 
-use super::arguments::{H5Z_TUCKER_MAX_RANK, element, input, layout, output, result, thread_count};
+use super::arguments::{H5Z_TUCKER_MAX_RANK, input, layout, output, result, thread_count};
 use super::settings::H5Z_tucker_settings;
 use super::status::status;
-use crate::hdf5::guard::refuse;
+use crate::hdf5::guard::check_layout;
 
 /// What a stream holds.
 #[repr(C)]
@@ -85,27 +85,24 @@ pub unsafe extern "C" fn H5Z_tucker_inspect(
     })
 }
 
-/// Decodes a stream of `size` bytes into `values`, which has room for `capacity` bytes. It fails when
-/// the stream holds another type than `element_type`. A `threads` of 0 means 1.
+/// Decodes a stream of `size` bytes into `values`, an array of the stated type and shape. It fails
+/// when the stream holds any other, which `H5Z_tucker_inspect` can tell. A `threads` of 0 means 1.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn H5Z_tucker_decompress(
     stream: *const c_void,
     size: usize,
     element_type: c_int,
+    rank: c_int,
+    shape: *const usize,
     values: *mut c_void,
-    capacity: usize,
     threads: c_int,
 ) -> c_int {
-    status(|| {
-        let (wanted, threads) = (element(element_type)?, thread_count(threads)?);
-        // SAFETY: the header's rule for pointers.
-        let stream = unsafe { input("stream", stream.cast(), size) }?;
-        let layout = crate::inspect(stream)?;
-        if layout.element() != wanted {
-            return refuse(format!("the stream holds {:?} values, not {wanted:?}", layout.element()));
-        }
-        // SAFETY: the header's rule for pointers.
-        let values = unsafe { output("values", values.cast(), capacity, layout.byte_len()) }?;
+    // SAFETY: the header's rule for pointers.
+    status(|| unsafe {
+        let (wanted, threads) = (layout(element_type, rank, shape)?, thread_count(threads)?);
+        let stream = input("stream", stream.cast(), size)?;
+        check_layout(&crate::inspect(stream)?, &wanted, "`values` is")?;
+        let values = output("values", values.cast(), wanted.byte_len(), wanted.byte_len())?;
         Ok(crate::decompress_bytes(stream, values, threads)?)
     })
 }

@@ -7,7 +7,7 @@ use std::ffi::c_void;
 use std::io::Write;
 use std::sync::Once;
 
-use super::guard::refuse;
+use super::guard::{check_layout, refuse};
 use super::stored::Stored;
 use crate::{ElementType, Error, Layout, Result, Settings, Target, chunk};
 
@@ -56,11 +56,7 @@ pub(super) fn encode(words: &[u32], bytes: &[u8]) -> Result<Buffer> {
 pub(super) fn decode(words: &[u32], stream: &[u8]) -> Result<Buffer> {
     let layout = chunk::inspect(stream)?;
     let Some(stored) = Stored::parse(words)? else { return decode_opaque(stream, &layout) };
-    if layout != stored.layout {
-        let describe = |layout: &Layout| format!("{:?} {:?}", layout.element(), layout.shape());
-        let (found, expected) = (describe(&layout), describe(&stored.layout));
-        return refuse(format!("a chunk holds {found}, but the dataset's chunks are {expected}"));
-    }
+    check_layout(&layout, &stored.layout, "the dataset's chunks are")?;
     let mut out = Buffer::zeroed(layout.byte_len())?;
     chunk::load(stream, out.bytes(), &settings(&stored)?)?;
     if is_swapped(&stored) {

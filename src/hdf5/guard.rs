@@ -2,7 +2,7 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use crate::Error;
+use crate::{Error, Layout};
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum Failure {
@@ -30,6 +30,15 @@ pub(crate) fn guard<T>(body: impl FnOnce() -> Outcome<T>) -> Outcome<T> {
 /// Refuses an argument, with the reason.
 pub(crate) fn refuse<T, E: From<Error>>(reason: impl Into<String>) -> Result<T, E> {
     Err(Error::InvalidArgument(reason.into()).into())
+}
+
+/// Refuses a stream that does not fit its destination. `subject` leads up to the wanted layout.
+pub(crate) fn check_layout(found: &Layout, wanted: &Layout, subject: &str) -> crate::Result<()> {
+    if found == wanted {
+        return Ok(());
+    }
+    let describe = |layout: &Layout| format!("{:?} {:?}", layout.element(), layout.shape());
+    refuse(format!("the stream holds {}, but {subject} {}", describe(found), describe(wanted)))
 }
 
 #[cfg(test)]
