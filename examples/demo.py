@@ -25,7 +25,9 @@ def eddies() -> np.ndarray:
 
 def round_trip(path: Path, data: np.ndarray, cd_values: tuple[int, ...]) -> tuple[np.ndarray, int]:
     with h5py.File(path, "w") as file:
-        file.create_dataset("u", data=data, chunks=(64, 64, 64), compression=TUCKER, compression_opts=cd_values)
+        file.create_dataset(
+            "u", data=data, chunks=(64, 64, 64), compression=TUCKER, compression_opts=cd_values
+        )
     # An open dataset would answer from its cache, with the original values.
     with h5py.File(path) as file:
         return file["u"][...], file["u"].id.get_storage_size()
@@ -33,7 +35,9 @@ def round_trip(path: Path, data: np.ndarray, cd_values: tuple[int, ...]) -> tupl
 
 def main() -> None:
     data = eddies()
-    print(f"Turbulent velocity, {EDGE}^3 float32, {data.nbytes / 1e6:.1f} MB, {data.min():.1f} to {data.max():.1f} m/s")
+    print(
+        f"Turbulent velocity, {EDGE}^3 float32, {data.nbytes / 1e6:.1f} MB, {data.min():.1f} to {data.max():.1f} m/s"
+    )
     print(f"{'target':<20}{'cd_values':<12}{'ratio':>8}{'RMSE':>12}{'max error':>12}")
     with tempfile.TemporaryDirectory() as folder:
         for mode, name, decimals in [(2, "RMSE", 2), (2, "RMSE", 3), (2, "RMSE", 4), (4, "max error", 2)]:
