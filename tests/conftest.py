@@ -6,17 +6,27 @@ import subprocess
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 ROOT = Path(__file__).resolve().parent.parent
 PLUGIN_DIR = ROOT / "plugin" / "lib"
 FILTER_ID = 41966
 RELATIVE, RMSE, PSNR, MAX_ERROR, BITS, LOSSLESS = range(1, 7)
 FAST, BEST, PROGRESSIVE = 1, 2, 4
+CODERS = [0, PROGRESSIVE]
+# For each lossy mode with a bound, an ordinary target for `field` at its default range.
+TARGETS = {RELATIVE: 2e-4, RMSE: 0.05, PSNR: 55.0, MAX_ERROR: 0.1}
 
 # HDF5 reads this when it starts, so it comes before the first import of h5py.
 os.environ["HDF5_PLUGIN_PATH"] = str(PLUGIN_DIR)
 
-import h5py  # noqa: E402
+import h5py
+import netCDF4
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "data.h5"
 
 
 def field(shape, dtype="f4", low=250.0, high=310.0, noise=1e-4, seed=0):
@@ -45,11 +55,16 @@ def cd_values(mode, target=0.0, options=0, missing=None):
     return (mode, *double_words(target), options, *(() if missing is None else double_words(missing)))
 
 
+def create(file, shape, dtype, words, name="data", **options):
+    """Creates an empty dataset with the filter, as one chunk unless `chunks` is given."""
+    options.setdefault("chunks", shape)
+    return file.create_dataset(name, shape, dtype, compression=FILTER_ID, compression_opts=words, **options)
+
+
 def write(path, data, words, name="data", **options):
-    """Writes one dataset through h5py, as one chunk unless `chunks` is given."""
-    options.setdefault("chunks", data.shape)
+    """Writes a file of one dataset through h5py."""
     with h5py.File(path, "w") as file:
-        file.create_dataset(name, data=data, compression=FILTER_ID, compression_opts=words, **options)
+        create(file, data.shape, data.dtype, words, name, data=data, **options)
 
 
 def filters(dataset):
@@ -94,6 +109,15 @@ def assert_bound(data, back, mode, target=0.0, missing=None):
     else:
         assert mode == MAX_ERROR
         assert error.max() <= target
+
+
+def write_netcdf(path, data, fill=None):
+    """Writes `temperature(time, lat, lon)` and its coordinates with no filter."""
+    with netCDF4.Dataset(path, "w") as file:
+        for axis, length in zip(("time", "lat", "lon"), data.shape, strict=True):
+            file.createDimension(axis, length)
+            file.createVariable(axis, "f8", axis)[:] = np.arange(length) / 3
+        file.createVariable("temperature", data.dtype, ("time", "lat", "lon"), fill_value=fill)[:] = data
 
 
 def run(*command, env=None, check=True, **options):
