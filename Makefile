@@ -15,6 +15,7 @@ PYTHON ?= python3
 VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml | head -n 1)
 RELEASE := $(or $(CARGO_TARGET_DIR),target)/release
 PLUGIN := plugin/lib/libh5z_tucker.so
+ARCHIVE := $(RELEASE)/libh5z_tucker.a
 VENV := .venv/installed
 
 # These expand late, when the packages are in place. Only the command needs HDF5 to build.
@@ -32,7 +33,10 @@ all:
 	@echo 'To use the plugin: export HDF5_PLUGIN_PATH="$(CURDIR)/plugin/lib"'
 
 # After `make`, `sudo make install` needs no cargo.
-$(PLUGIN): Cargo.toml Cargo.lock build.rs $(shell find src -name '*.rs')
+$(PLUGIN): $(ARCHIVE) Cargo.toml Cargo.lock build.rs $(shell find src -name '*.rs')
+	@$(MAKE) all
+
+$(ARCHIVE):
 	@$(MAKE) all
 
 $(VENV): tests/requirements.txt
@@ -65,7 +69,7 @@ FILL_IN = sed -e 's|@VERSION@|$(VERSION)|' -e 's|@RPATH@|$(RPATH)|' \
 install: $(PLUGIN)
 	install -D -t "$(staged)/lib" $(PLUGIN)
 	install -D -t "$(staged)/lib/hdf5/plugin" $(PLUGIN)
-	install -D -m 644 -t "$(staged)/lib" $(RELEASE)/libh5z_tucker.a
+	install -D -m 644 -t "$(staged)/lib" $(ARCHIVE)
 	install -D -m 644 -t "$(staged)/include" include/*
 	install -D -m 644 -t "$(staged)/lib/cmake/h5z_tucker" plugin/cmake/h5z_tucker-config.cmake
 	$(FILL_IN) plugin/cmake/h5z_tucker-config-version.cmake.in | \
