@@ -23,10 +23,12 @@ fn generate(root: &Path) -> Vec<u8> {
         env!("CARGO_PKG_VERSION_MINOR"),
         env!("CARGO_PKG_VERSION_PATCH"),
     );
-    let mut config = cbindgen::Config::default();
-    config.cpp_compat = true;
-    config.usize_is_size_t = true;
-    config.documentation_style = cbindgen::DocumentationStyle::C99;
+    let config = cbindgen::Config {
+        cpp_compat: true,
+        usize_is_size_t: true,
+        documentation_style: cbindgen::DocumentationStyle::C99,
+        ..Default::default()
+    };
     let bindings = cbindgen::Builder::new()
         .with_config(config)
         .with_language(cbindgen::Language::C)
