@@ -1,0 +1,89 @@
+//! The `h5tucker` command: converts archives, and reads regions and previews from them.
+
+mod array;
+mod commands;
+mod encode;
+mod grid;
+mod h5;
+mod meaning;
+mod measure;
+mod numbers;
+mod options;
+mod output;
+mod picture;
+mod plan;
+mod plot;
+mod report;
+mod selection;
+mod sink;
+mod volume;
+mod workers;
+
+use std::num::NonZeroUsize;
+use std::process::ExitCode;
+
+use anyhow::Result;
+use clap::{Parser, Subcommand};
+
+use commands::{Common, compare, compress, decompress, extract, info, params, repack, trial};
+use workers::Workers;
+
+/// Compresses HDF5 and netCDF-4 files with the Tucker decomposition, within an error bound.
+#[derive(Parser)]
+#[command(name = "h5tucker", version, after_help = EXAMPLES, max_term_width = 110)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+    /// Print the report as JSON
+    #[arg(long, global = true, help_heading = "General")]
+    json: bool,
+    /// How many chunks to work on at once [default: one for each core]
+    #[arg(long, global = true, value_name = "N", help_heading = "General")]
+    threads: Option<NonZeroUsize>,
+}
+
+const EXAMPLES: &str = "\
+A dataset is written FILE:/path. `h5tucker COMMAND --help` tells more.
+
+Examples:
+  h5tucker trial in.nc:/temperature --plot trial.png
+  h5tucker repack in.nc out.nc --psnr 50
+  h5tucker extract out.nc:/temperature last.png --slice=-1";
+
+#[derive(Subcommand)]
+enum Command {
+    Repack(repack::Arguments),
+    Trial(trial::Arguments),
+    Compress(compress::Arguments),
+    Decompress(decompress::Arguments),
+    Extract(extract::Arguments),
+    Info(info::Arguments),
+    Compare(compare::Arguments),
+    Params(params::Arguments),
+}
+
+fn run(arguments: Arguments) -> Result<()> {
+    output::handle_signals();
+    h5::start()?;
+    let common = Common { json: arguments.json, workers: Workers::new(arguments.threads) };
+    match arguments.command {
+        Command::Repack(arguments) => repack::run(&arguments, common),
+        Command::Trial(arguments) => trial::run(&arguments, common),
+        Command::Compress(arguments) => compress::run(&arguments, common),
+        Command::Decompress(arguments) => decompress::run(&arguments, common),
+        Command::Extract(arguments) => extract::run(&arguments, common),
+        Command::Info(arguments) => info::run(&arguments, common),
+        Command::Compare(arguments) => compare::run(&arguments, common),
+        Command::Params(arguments) => params::run(&arguments, common),
+    }
+}
+
+fn main() -> ExitCode {
+    match run(Arguments::parse()) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("h5tucker: {error:#}");
+            ExitCode::FAILURE
+        }
+    }
+}
