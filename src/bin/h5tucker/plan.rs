@@ -8,6 +8,7 @@ use h5z_tucker::Target;
 
 use crate::array::listing;
 use crate::h5::{Dataset, Entry, File, Kind, Object};
+use crate::meaning::Meaning;
 use crate::options::{NO_TARGET, parse_target};
 
 /// Below this, the chunk index costs more than compression saves.
@@ -127,6 +128,7 @@ impl Plan {
         let named = self.named.get(&entry.address).copied();
         let is_lossy = dataset.settings()?.is_some_and(|settings| settings.target != Target::Lossless);
         let is_integer = dataset.element.is_some_and(|element| !element.is_float());
+        let meaning = dataset.element.map(|element| Meaning::of(dataset, element)).transpose()?;
         Ok(match named.or(self.default) {
             _ if dataset.is_virtual() => Treatment::Copy("virtual: it still needs its source files"),
             _ if dataset.element.is_none() => Treatment::Copy("not plain numbers"),
@@ -136,12 +138,7 @@ impl Plan {
             _ if dataset.shape.len() < 2 => Treatment::Copy("fewer than two axes"),
             None => Treatment::Copy("not named"),
             // An error that is small in signed bytes can be large in the unsigned ones that they stand for.
-            _ if is_integer
-                && dataset
-                    .object
-                    .text(c"_Unsigned")?
-                    .is_some_and(|text| text.eq_ignore_ascii_case("true")) =>
-            {
+            _ if meaning.is_some_and(|meaning| meaning.wraps()) => {
                 Treatment::Compress(Target::Lossless, "unsigned values in a signed type")
             }
             Some(target) if named.is_some() => Treatment::Compress(target, ""),

@@ -115,10 +115,17 @@ pub fn run(arguments: &Arguments, common: Common) -> Result<()> {
         }
         (true, _) => ElementType::F64,
     };
-    let in_halves = !averages && matches!(stored, ElementType::I64 | ElementType::U64);
-    ensure!(fraction == 1.0 || !in_halves, "--fraction cannot pick from 64-bit integers");
-    let reader =
-        Reader { array: &array, fraction, decodes: arguments.exact || in_halves, in_halves, element };
+    let route = match (averages, stored) {
+        (false, ElementType::I64 | ElementType::U64) => Route::Halves,
+        (true, _) if !array.meaning.is_simple() => Route::Interpreted,
+        _ if arguments.exact => Route::Decoded,
+        _ => Route::Factors,
+    };
+    ensure!(
+        fraction == 1.0 || route == Route::Factors,
+        "--fraction cannot pick from 64-bit integers, or average data that have a valid range"
+    );
+    let reader = Reader { array: &array, fraction, route, element };
     let axes = operators.iter().map(|operator| operator.keeps_axis().then_some(operator.outputs())).collect();
     let content = Content { source: &array, input: &arguments.input.file, element, axes };
     let summary = arguments.sink.write(&content, |put| {
@@ -133,12 +140,21 @@ fn span(len: usize, range: &Range<usize>) -> h5z_tucker::Result<Operator> {
     Operator::slice(len, Some(range.start as isize), Some(range.end as isize), 1, Filter::Pick)
 }
 
+/// How chunks reach the resampler.
+#[derive(Clone, Copy, PartialEq)]
+enum Route {
+    Factors,
+    Decoded,
+    /// Decoded, and as pairs of 32-bit halves, since a double cannot hold every 64-bit integer.
+    Halves,
+    /// Decoded, and as doubles with NaN for what is missing, since it takes more than marks to tell.
+    Interpreted,
+}
+
 struct Reader<'a> {
     array: &'a Array,
     fraction: f64,
-    decodes: bool,
-    /// A double cannot hold every 64-bit integer, so those are picked as pairs of 32-bit halves.
-    in_halves: bool,
+    route: Route,
     /// The type of the result.
     element: ElementType,
 }
@@ -146,14 +162,14 @@ struct Reader<'a> {
 impl Reader<'_> {
     /// One box of the operators' outputs.
     fn read(&self, operators: &[Operator], outputs: &Region) -> Result<Vec<u8>> {
-        let extended =
-            |list: &[usize], last: usize| [list, self.in_halves.then_some(last).as_slice()].concat();
-        let typed = |element| if self.in_halves { ElementType::U32 } else { element };
+        let in_halves = self.route == Route::Halves;
+        let extended = |list: &[usize], last: usize| [list, in_halves.then_some(last).as_slice()].concat();
+        let typed = |element| if in_halves { ElementType::U32 } else { element };
         let mut narrowed = Vec::new();
         for ((operator, &start), &len) in operators.iter().zip(&outputs.origin).zip(&outputs.extent) {
             narrowed.push(operator.then(&span(operator.outputs(), &(start..start + len))?)?);
         }
-        narrowed.extend(self.in_halves.then(|| Operator::identity(2)).transpose()?);
+        narrowed.extend(in_halves.then(|| Operator::identity(2)).transpose()?);
 
         let (array, chunk) = (self.array, self.array.part_shape());
         let mut resampler =
@@ -165,8 +181,13 @@ impl Reader<'_> {
                 (0..chunk.len()).map(|axis| chunk[axis].min(array.shape[axis] - place[axis])).collect();
             let region = Region { origin: place[..chunk.len()].to_vec(), extent };
             match array.part(&region)? {
-                Part::Stream(stream, _) if !self.decodes => {
+                Part::Stream(stream, _) if self.route == Route::Factors => {
                     resampler.add_stream(&place, &stream, self.fraction)
+                }
+                part if self.route == Route::Interpreted => {
+                    let values = array.meaning.unscaled().physical_values(&part.decode(&region)?);
+                    let layout = Layout::new(ElementType::F64, &region.extent)?;
+                    resampler.add_array(&place, bytemuck::cast_slice(&values), &layout)
                 }
                 part => {
                     let layout = Layout::new(typed(array.element()), &extended(&region.extent, 2))?;

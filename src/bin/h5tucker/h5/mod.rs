@@ -95,6 +95,9 @@ fn last_error() -> String {
     if let Some(line) = lines.iter().find(|line| line.contains("required filter")) {
         return format!("{line}: add the folder of its plugin to HDF5_PLUGIN_PATH");
     }
+    if let Some(line) = lines.iter().find(|line| line.contains("version number")) {
+        return format!("{line}: the file is damaged, or needs an h5tucker that is built on a later HDF5");
+    }
     let from_system =
         |line: &String| Some(line.split_once("error message = '")?.1.split('\'').next()?.to_owned());
     lines.iter().find_map(from_system).or(lines.into_iter().next()).unwrap_or_else(|| "HDF5 failed".into())
