@@ -26,6 +26,10 @@ module h5z_tucker
     H5Z_TUCKER_ERROR_SHORT_BUFFER_F = -2, H5Z_TUCKER_ERROR_DAMAGED_F = -3, H5Z_TUCKER_ERROR_TOO_NEW_F = -4, &
     H5Z_TUCKER_ERROR_MEMORY_F = -5, H5Z_TUCKER_ERROR_HDF5_F = -6, H5Z_TUCKER_ERROR_INTERNAL_F = -7
   integer, parameter, public :: H5Z_TUCKER_MAX_RANK_F = 32, H5Z_TUCKER_MAX_CD_VALUES_F = 6
+  ! For programs that bind H5Z_tucker_resample themselves.
+  integer, parameter, public :: H5Z_TUCKER_WHOLE_F = 0, H5Z_TUCKER_INDEX_F = 1, H5Z_TUCKER_PICK_F = 2, &
+    H5Z_TUCKER_BOX_F = 3, H5Z_TUCKER_LANCZOS_F = 4, H5Z_TUCKER_MEAN_F = 5, H5Z_TUCKER_SUM_F = 6, &
+    H5Z_TUCKER_MATRIX_F = 7, H5Z_TUCKER_AVERAGE_F = 8
 
   ! The kind of HDF5's hid_t, from HDF5 1.10 on.
   integer, parameter :: hid = c_int64_t

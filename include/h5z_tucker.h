@@ -46,6 +46,36 @@
 // The most axes that an array can have.
 #define H5Z_TUCKER_MAX_RANK 32
 
+// Operation: the whole axis, unchanged.
+#define H5Z_TUCKER_WHOLE 0
+
+// Operation: the one position `start`, counted from the end if negative.
+#define H5Z_TUCKER_INDEX 1
+
+// Operation: NumPy's `start:stop:step`.
+#define H5Z_TUCKER_PICK 2
+
+// Operation: that slice, with each sample the mean of the values up to the next.
+#define H5Z_TUCKER_BOX 3
+
+// Operation: that slice, with Lanczos-2 around each sample.
+#define H5Z_TUCKER_LANCZOS 4
+
+// Operation: the mean along the axis.
+#define H5Z_TUCKER_MEAN 5
+
+// Operation: the sum along the axis.
+#define H5Z_TUCKER_SUM 6
+
+// Operation: the matrix `weights`. An output that meets a missing value is NaN.
+#define H5Z_TUCKER_MATRIX 7
+
+// Operation: the means that the rows of `weights` give, over the values that are not missing.
+#define H5Z_TUCKER_AVERAGE 8
+
+// A `start` or `stop` that is left out, as in `::2`.
+#define H5Z_TUCKER_OPEN INT64_MAX
+
 // The filter's ID. It is from HDF5's private range, and is not registered with The HDF Group.
 #define H5Z_FILTER_TUCKER 41966
 
@@ -139,6 +169,38 @@ typedef int H5Z_tucker_herr_t;
 // The same type as HDF5's `hid_t`, from HDF5 1.10 on.
 typedef int64_t H5Z_tucker_hid_t;
 
+// One stream of a dataset, as `H5Dread_chunk` or `H5Z_tucker_compress` gives it.
+typedef struct H5Z_tucker_chunk {
+  // Where it begins on each axis.
+  const size_t *origin;
+  const void *stream;
+  size_t size;
+} H5Z_tucker_chunk;
+
+// A chunked array. The part of a chunk that sticks out of it is ignored.
+typedef struct H5Z_tucker_dataset {
+  int rank;
+  const size_t *shape;
+  // In any order. Each chunk that the result depends on must be there, once.
+  const struct H5Z_tucker_chunk *chunks;
+  size_t chunk_count;
+  // The values that mark missing data, besides NaN and the infinities.
+  const double *missing;
+  size_t missing_count;
+} H5Z_tucker_dataset;
+
+// What to do along one axis. An operation reads only the fields that it names.
+typedef struct H5Z_tucker_axis {
+  // `H5Z_TUCKER_WHOLE` to `H5Z_TUCKER_AVERAGE`.
+  int operation;
+  int64_t start;
+  int64_t stop;
+  int64_t step;
+  // A row-major matrix of `rows` rows, each as long as the axis.
+  const double *weights;
+  size_t rows;
+} H5Z_tucker_axis;
+
 #ifdef __cplusplus
 extern "C" {
 #endif // __cplusplus
@@ -211,6 +273,27 @@ H5Z_tucker_herr_t H5Pset_tucker_missing(H5Z_tucker_hid_t dcpl, double missing);
 // filter. The mode is 0 while no target is set.
 H5Z_tucker_herr_t H5Pget_tucker(H5Z_tucker_hid_t dcpl,
                                 struct H5Z_tucker_settings *settings);
+
+// Applies one of `axes` to each axis of a dataset, on the factors where it can, and writes the result in
+// C order to `values`, which has room for `capacity` doubles. `fraction` is 1, or the share of a
+// progressive stream's bytes to decode.
+//
+// `result_shape` gets one length for each axis of the dataset, also when `values` is too short. An index,
+// a mean and a sum give a length of 1.
+int H5Z_tucker_resample(const struct H5Z_tucker_dataset *dataset,
+                        const struct H5Z_tucker_axis *axes,
+                        double fraction,
+                        double *values,
+                        size_t capacity,
+                        size_t *result_shape);
+
+// Finds the smallest box around the values that are neither missing nor within `tolerance` of
+// `background`. `start` and `count` get one entry for each axis; all are 0 when there is no such value.
+int H5Z_tucker_bounding_box(const struct H5Z_tucker_dataset *dataset,
+                            double background,
+                            double tolerance,
+                            size_t *start,
+                            size_t *count);
 
 // Writes `*count` filter parameters for `nc_def_var_filter` or `H5Pset_filter`.
 // `cd_values` has room for `capacity` words; `H5Z_TUCKER_MAX_CD_VALUES` is always enough.

@@ -106,6 +106,10 @@ def test_buffers_without_hdf5(shell, flags):
     assert shell(f"{CC} buffers.c {flags} -pthread -lm && ./a.out") == "passed\n"
 
 
+def test_regions(shell):
+    assert shell(f"{CC} regions.c $(pkg-config --cflags --libs h5z_tucker) -lm && ./a.out") == "passed\n"
+
+
 def test_properties(shell):
     shell(f"{CC} properties.c $(pkg-config --cflags --libs h5z_tucker hdf5-serial)")
     assert shell("./a.out") == "passed\n"

@@ -4,5 +4,6 @@
 mod arguments;
 mod buffers;
 mod properties;
+mod regions;
 mod settings;
 mod status;
