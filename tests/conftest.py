@@ -1,5 +1,6 @@
 """Helpers that the tests share. `make` must have built the plugin."""
 
+import json
 import os
 import struct
 import subprocess
@@ -10,6 +11,7 @@ import pytest
 
 ROOT = Path(__file__).resolve().parent.parent
 PLUGIN_DIR = ROOT / "plugin" / "lib"
+COMMAND = ROOT / os.environ.get("CARGO_TARGET_DIR", "target") / "release" / "h5tucker"
 FILTER_ID = 41966
 RELATIVE, RMSE, PSNR, MAX_ERROR, BITS, LOSSLESS = range(1, 7)
 FAST, BEST, PROGRESSIVE = 1, 2, 4
@@ -128,3 +130,17 @@ def run(*command, env=None, check=True, **options):
     )
     assert not check or result.returncode == 0, f"{command}\n{result.stdout}\n{result.stderr}"
     return result
+
+
+def h5tucker(*arguments):
+    """Runs the command with no plugin path, and gives its JSON report."""
+    result = run(COMMAND, *arguments, "--json", env={"HDF5_PLUGIN_PATH": None})
+    assert not result.stderr
+    return json.loads(result.stdout)
+
+
+def refusal(*arguments, **options):
+    """Runs the command, which must fail without a crash, and gives its message."""
+    result = run(COMMAND, *arguments, env={"HDF5_PLUGIN_PATH": None}, check=False, **options)
+    assert result.returncode in (1, 2), result
+    return result.stderr
