@@ -184,3 +184,13 @@ def test_a_damaged_chunk_is_an_error(tmp_path, line):
         stream = file["data"].id.read_direct_chunk((0, 0, 0))[1]
         file["data"].id.write_direct_chunk((0, 0, 0), stream[:-1])
     assert "damaged" in refusal(*line.split()) and not (tmp_path / "out.npy").exists()
+
+
+def test_the_error_falls_as_the_fraction_grows():
+    data = field(SHAPE, noise=1e-3)
+    np.save("in.npy", data)
+    h5tucker("compress", "in.npy", "in.h5", "--rmse", "0.003", "--progressive")
+    results = [extract("--fraction", fraction) for fraction in (0.2, 0.5, 0.8, 1)]
+    errors = [np.sqrt(np.mean((result.astype("f8") - data) ** 2)) for result in results]
+    assert data.std() / 2 > errors[0] > errors[1] > errors[2] > errors[3] and errors[3] <= 0.003
+    assert_close(extract("--fraction", 0.8, "--slice", "5,::3"), results[2][5, ::3])

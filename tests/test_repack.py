@@ -19,6 +19,7 @@ from conftest import (
     PSNR,
     RELATIVE,
     RMSE,
+    TARGETS,
     assert_bound,
     field,
     filters,
@@ -156,6 +157,19 @@ def test_an_hdf5_file_keeps_its_links_references_and_odd_datasets(tmp_path):
             assert np.array_equal(before[name][()], after[name][()])
 
 
+@pytest.mark.parametrize("mode", TARGETS)
+@pytest.mark.parametrize("coder", [[], ["--progressive"]])
+def test_bounds_hold_with_edge_chunks_and_two_marks(mode, coder):
+    data = np.where(land_mask(SHAPE), -999, field(SHAPE))
+    data[3, 30:], data[4, 5] = 280, np.nan
+    write_plain(data, {"_FillValue": np.float32(-999), "missing_value": 280.0}, chunks=(2, 40, 50))
+    repack(FLAGS[mode], TARGETS[mode], "--chunks", "8x32x32", *coder)
+    back, size = read("out.h5")
+    missing = np.isin(data, [-999, 280])
+    assert_bound(data, back, mode, TARGETS[mode], missing)
+    assert np.array_equal(np.isin(back, [-999, 280]), missing) and size < data.nbytes / 2
+
+
 @pytest.mark.parametrize(
     "attributes", [{"missing_value": [240.0, 320.0, 330.0]}, {"valid_range": np.float32([245, 315])}]
 )
@@ -165,6 +179,17 @@ def test_any_number_of_missing_values_is_kept(attributes):
     write_plain(data, attributes)
     repack("--psnr", "40", "--chunks", "4,40,50")
     assert_bound(data, read("out.h5")[0], PSNR, 40, (data < 245) | (data > 315))
+
+
+@pytest.mark.parametrize("mode", TARGETS)
+def test_packed_integers_take_targets_in_physical_units(mode):
+    data = np.where(land_mask(SHAPE), -32767, field(SHAPE, "i2", 20000, 30000)).astype("i2")
+    write_plain(data, {"scale_factor": 0.01, "add_offset": -250.0, "_FillValue": np.int16(-32767)})
+    target = 1e-2 if mode == RELATIVE else TARGETS[mode]
+    row = repack(FLAGS[mode], target, "--integers")["/data"]
+    before, after = (values * 0.01 - 250 for values in (data, read("out.h5")[0]))
+    assert_bound(before, after, mode, target * (1 + 1e-9), data == -32767)
+    assert row["max_error"] == pytest.approx(np.abs(before - after).max()) and row["max_error"] > 0.02
 
 
 def test_variables_take_their_own_targets():
