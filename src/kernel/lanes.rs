@@ -1,0 +1,220 @@
+//! Sixteen interleaved rANS coders, each step moving one symbol and its raw bits in every lane.
+//!
+//! States are 32 bits and stay at or above 2^16. They share one list of 16-bit words, which the
+//! reader takes from the end of the stream backwards.
+
+use super::isa::Isa;
+
+pub const LANES: usize = 16;
+pub const CONTEXTS: usize = 32;
+pub const SYMBOLS: usize = 16;
+/// A context's frequencies add up to `1 << PRECISION`.
+pub const PRECISION: u32 = 15;
+pub(super) const LOWEST_STATE: u32 = 1 << 16;
+
+/// One number for each lane.
+pub type Lanes = [u32; LANES];
+
+/// Cumulative frequencies, laid out both for one context and for one symbol at a time.
+#[derive(Clone)]
+#[repr(C, align(64))]
+pub struct Tables {
+    pub(super) ends_by_symbol: [[u16; CONTEXTS]; SYMBOLS],
+    ends: [[u16; SYMBOLS]; CONTEXTS],
+    /// `start | frequency << 16`.
+    pub(super) spans: [[u32; SYMBOLS]; CONTEXTS],
+}
+
+impl Tables {
+    pub const EMPTY: Self = Self {
+        ends_by_symbol: [[0; CONTEXTS]; SYMBOLS],
+        ends: [[0; SYMBOLS]; CONTEXTS],
+        spans: [[0; SYMBOLS]; CONTEXTS],
+    };
+
+    #[inline(always)]
+    pub fn set(&mut self, context: usize, frequencies: &[u32; SYMBOLS]) {
+        let mut end = 0;
+        for (symbol, &frequency) in frequencies.iter().enumerate() {
+            self.spans[context][symbol] = end | frequency << 16;
+            end += frequency;
+            self.ends[context][symbol] = end as u16;
+            self.ends_by_symbol[symbol][context] = end as u16;
+        }
+    }
+
+    /// A symbol's start and frequency.
+    #[inline(always)]
+    pub fn span(&self, context: u32, symbol: u32) -> (u32, u32) {
+        let span = self.spans[context as usize % CONTEXTS][symbol as usize % SYMBOLS];
+        (span & 0xffff, span >> 16)
+    }
+
+    /// The symbol whose span holds `slot`.
+    #[inline(always)]
+    pub fn find(&self, context: u32, slot: u32) -> u32 {
+        let ends = &self.ends[context as usize % CONTEXTS];
+        (0..SYMBOLS).fold(0u32, |below, s| below | u32::from(ends[s] <= slot as u16) << s).count_ones()
+    }
+}
+
+/// What one step codes. An idle lane has the whole range as its span, and no raw bits.
+#[derive(Clone, Copy)]
+#[repr(C, align(64))]
+pub(super) struct Step {
+    pub spans: Lanes,
+    /// `bits | count << 16`.
+    pub raw: Lanes,
+}
+
+pub(super) const IDLE_SPAN: u32 = 1 << (PRECISION + 16);
+
+thread_local!(static SPARE_STEPS: std::cell::Cell<Vec<Step>> = const { std::cell::Cell::new(Vec::new()) });
+
+/// Queues steps, because rANS must encode them last to first.
+pub struct LaneWriter {
+    steps: Vec<Step>,
+    isa: Isa,
+}
+
+impl LaneWriter {
+    pub fn new() -> Self {
+        Self { steps: SPARE_STEPS.try_with(std::cell::Cell::take).unwrap_or_default(), isa: Isa::current() }
+    }
+
+    /// Queues a symbol and `raw_counts <= 16` bits for each lane whose bit is set in `active`.
+    #[inline(always)]
+    pub fn put(
+        &mut self,
+        tables: &Tables,
+        contexts: &Lanes,
+        symbols: &Lanes,
+        raw: &Lanes,
+        raw_counts: &Lanes,
+        active: u16,
+    ) {
+        let mut step = Step { spans: [IDLE_SPAN; LANES], raw: [0; LANES] };
+        match self.isa {
+            // SAFETY: the `Isa` proves the instruction set.
+            #[cfg(target_arch = "x86_64")]
+            Isa::Avx512 => unsafe {
+                step = super::lanes_avx512::step(tables, contexts, symbols, raw, raw_counts, active)
+            },
+            _ => {
+                for lane in (0..LANES).filter(|lane| active >> lane & 1 == 1) {
+                    let (start, frequency) = tables.span(contexts[lane], symbols[lane]);
+                    step.spans[lane] = start | frequency << 16;
+                    step.raw[lane] = raw[lane] | raw_counts[lane] << 16;
+                }
+            }
+        }
+        self.steps.push(step);
+    }
+
+    /// Appends the words, then the states.
+    pub fn finish(mut self, out: &mut Vec<u8>) {
+        let states = match self.isa {
+            // SAFETY: the `Isa` proves the instruction set.
+            #[cfg(target_arch = "x86_64")]
+            Isa::Avx512 => unsafe { super::lanes_avx512::encode(&self.steps, out) },
+            _ => encode(&self.steps, out),
+        };
+        out.extend(states.iter().flat_map(|state| state.to_le_bytes()));
+        if self.steps.capacity() * size_of::<Step>() <= 32 << 20 {
+            self.steps.clear();
+            let _ = SPARE_STEPS.try_with(|spare| spare.set(self.steps));
+        }
+    }
+}
+
+fn encode(steps: &[Step], out: &mut Vec<u8>) -> Lanes {
+    let mut states = [LOWEST_STATE; LANES];
+    let mut spill_above = |state: &mut u32, limit: u64| {
+        if u64::from(*state) >= limit {
+            out.extend_from_slice(&(*state as u16).to_le_bytes());
+            *state >>= 16;
+        }
+    };
+    for step in steps.iter().rev() {
+        for (state, raw) in states.iter_mut().zip(step.raw) {
+            spill_above(state, 1 << (32 - (raw >> 16)));
+            *state = *state << (raw >> 16) | raw & 0xffff;
+        }
+        for (state, span) in states.iter_mut().zip(step.spans) {
+            let frequency = span >> 16;
+            spill_above(state, u64::from(frequency) << (32 - PRECISION));
+            *state = ((*state / frequency) << PRECISION) + *state % frequency + (span & 0xffff);
+        }
+    }
+    states
+}
+
+/// Reads what a [`LaneWriter`] appended to a stream. Junk gives junk, never a fault.
+pub struct LaneReader<'a> {
+    pub(super) states: Lanes,
+    /// The whole stream: its 64 bytes of states let a full register be loaded at any word.
+    pub(super) stream: &'a [u8],
+    /// Where the unread words end, at most `stream.len() - 64`.
+    pub(super) end: usize,
+    isa: Isa,
+}
+
+impl<'a> LaneReader<'a> {
+    /// A stream too short to hold lanes reads as zeros.
+    pub fn new(stream: &'a [u8]) -> Self {
+        let stream = if stream.len() < 4 * LANES { &[0; 4 * LANES] } else { stream };
+        let end = stream.len() - 4 * LANES;
+        let states = std::array::from_fn(|lane| u32::from_le_bytes(stream[end..].as_chunks().0[lane]));
+        Self { states, stream, end, isa: Isa::current() }
+    }
+
+    /// Reads a symbol in each active lane, then `shifts` raw bits, and one more unless the symbol
+    /// is 0. Returns the symbols and the bits, which are 0 in idle lanes.
+    #[inline(always)]
+    pub fn take(&mut self, tables: &Tables, contexts: &Lanes, shifts: &Lanes, active: u16) -> (Lanes, Lanes) {
+        match self.isa {
+            // SAFETY: the `Isa` proves the instruction set.
+            #[cfg(target_arch = "x86_64")]
+            Isa::Avx512 => unsafe { super::lanes_avx512::take(self, tables, contexts, shifts, active) },
+            _ => self.take_portable(tables, contexts, shifts, active),
+        }
+    }
+
+    #[inline(always)]
+    fn take_portable(
+        &mut self,
+        tables: &Tables,
+        contexts: &Lanes,
+        shifts: &Lanes,
+        active: u16,
+    ) -> (Lanes, Lanes) {
+        let (mut symbols, mut counts, mut raw) = ([0; LANES], [0; LANES], [0; LANES]);
+        for lane in (0..LANES).filter(|lane| active >> lane & 1 == 1) {
+            let state = self.states[lane];
+            let slot = state & ((1 << PRECISION) - 1);
+            symbols[lane] = tables.find(contexts[lane], slot);
+            let (start, frequency) = tables.span(contexts[lane], symbols[lane]);
+            self.states[lane] = frequency * (state >> PRECISION) + slot - start;
+            counts[lane] = shifts[lane] + u32::from(symbols[lane] != 0);
+        }
+        self.refill();
+        for lane in 0..LANES {
+            raw[lane] = self.states[lane] & ((1 << counts[lane]) - 1);
+            self.states[lane] >>= counts[lane];
+        }
+        self.refill();
+        (symbols, raw)
+    }
+
+    #[inline(always)]
+    fn refill(&mut self) {
+        let mut hungry =
+            (0..LANES).fold(0u32, |set, lane| set | u32::from(self.states[lane] < LOWEST_STATE) << lane);
+        self.end = self.end.saturating_sub(2 * hungry.count_ones() as usize);
+        for word in self.stream[self.end..].as_chunks().0 {
+            let Some(state) = self.states.get_mut(hungry.trailing_zeros() as usize) else { break };
+            *state = *state << 16 | u32::from(u16::from_le_bytes(*word));
+            hungry &= hungry - 1;
+        }
+    }
+}

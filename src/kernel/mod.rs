@@ -1,0 +1,22 @@
+//! SIMD, chosen at run time. Every instruction set computes the same bits.
+#![allow(unsafe_code)]
+
+mod buffer;
+mod environment;
+mod isa;
+mod lanes;
+#[cfg(target_arch = "x86_64")]
+mod lanes_avx512;
+mod multiply;
+mod real;
+mod vector;
+
+pub use buffer::Buffer;
+pub use environment::with_default_float_rules;
+#[cfg(test)]
+pub use isa::on_every_isa;
+pub(crate) use isa::simd;
+pub use isa::vectorised;
+pub use lanes::{CONTEXTS, LANES, LaneReader, LaneWriter, Lanes, PRECISION, SYMBOLS, Tables};
+pub use multiply::{View, multiply};
+pub use real::{Real, larger, log2, smaller, sum_by, sum_pairs_by};

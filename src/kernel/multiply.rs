@@ -1,0 +1,227 @@
+//! The matrix multiply behind every mode product and Gram matrix.
+//!
+//! Each result is one chain of fused multiply-adds in ascending order, starting from zero. Tiles
+//! only decide which chains run together, so every instruction set gives the same bits.
+
+use super::isa::Isa;
+use super::vector::Vector;
+use super::{Buffer, Real};
+
+/// A matrix that lies in a slice at any strides.
+#[derive(Clone, Copy)]
+pub struct View<'a, R> {
+    data: &'a [R],
+    rows: usize,
+    columns: usize,
+    row_stride: usize,
+    column_stride: usize,
+}
+
+impl<'a, R: Copy> View<'a, R> {
+    /// A row-major matrix.
+    pub fn new(data: &'a [R], rows: usize, columns: usize) -> Self {
+        assert!(rows.checked_mul(columns).is_some_and(|len| len <= data.len()));
+        Self { data, rows, columns, row_stride: columns, column_stride: 1 }
+    }
+
+    pub fn rows(self) -> usize {
+        self.rows
+    }
+
+    pub fn columns(self) -> usize {
+        self.columns
+    }
+
+    pub fn transposed(self) -> Self {
+        let Self { data, rows, columns, row_stride, column_stride } = self;
+        Self { data, rows: columns, columns: rows, row_stride: column_stride, column_stride: row_stride }
+    }
+
+    /// The rows in `range`, which is not empty.
+    pub fn row_range(self, range: std::ops::Range<usize>) -> Self {
+        assert!(range.start < range.end && range.end <= self.rows);
+        Self { data: &self.data[range.start * self.row_stride..], rows: range.len(), ..self }
+    }
+
+    pub fn first_columns(self, columns: usize) -> Self {
+        assert!(columns <= self.columns);
+        Self { columns, ..self }
+    }
+
+    #[inline(always)]
+    pub fn at(self, row: usize, column: usize) -> R {
+        self.data[row * self.row_stride + column * self.column_stride]
+    }
+}
+
+/// Writes `a * b` for each of `bs` in turn into `out`, row-major.
+pub fn multiply<'a, R: Real>(a: View<R>, bs: impl IntoIterator<Item = View<'a, R>>, out: &mut [R]) {
+    let mut panel = Buffer::<R>::scratch(a.columns * PANEL_BYTES / size_of::<R>());
+    let mut rest = out;
+    for b in bs {
+        let (out, after) = rest.split_at_mut(a.rows * b.columns);
+        rest = after;
+        product(a, b, out, &mut panel);
+    }
+    assert!(rest.is_empty());
+}
+
+/// The widest strip of `b` that a tile covers.
+const PANEL_BYTES: usize = 256;
+
+fn product<R: Real>(a: View<R>, b: View<R>, out: &mut [R], panel: &mut [R]) {
+    assert!(a.columns == b.rows && out.len() == a.rows * b.columns);
+    assert!(size_of_val(panel) >= b.rows * PANEL_BYTES);
+    if out.is_empty() || a.columns == 0 {
+        return out.fill(R::zero());
+    }
+    // SAFETY: the `Isa` proves the instruction set, and the shapes were checked above.
+    unsafe {
+        match Isa::current() {
+            Isa::Portable => narrow_strips::<R, R::Portable>(a, b, out, panel),
+            #[cfg(target_arch = "x86_64")]
+            Isa::Avx2 => super::isa::with_avx2(
+                #[inline(always)]
+                || narrow_strips::<R, R::Avx2>(a, b, out, panel),
+            ),
+            #[cfg(target_arch = "x86_64")]
+            Isa::Avx512 => super::isa::with_avx512(
+                #[inline(always)]
+                || wide_strips::<R, R::Avx512>(a, b, out, panel),
+            ),
+        }
+    }
+}
+
+/// Tiles for 16 registers. Safety: as for [`strip`].
+#[inline(always)]
+unsafe fn narrow_strips<R: Real, V: Vector<R>>(a: View<R>, b: View<R>, out: &mut [R], panel: &mut [R]) {
+    for first in (0..b.columns).step_by(2 * V::WIDTH) {
+        // SAFETY: the caller's contract, and the strip's last register holds a column.
+        unsafe {
+            match (b.columns - first).div_ceil(V::WIDTH) {
+                1 => strip::<R, V, 8, 1>(a, b, first, out, panel),
+                _ => strip::<R, V, 6, 2>(a, b, first, out, panel),
+            }
+        }
+    }
+}
+
+/// Tiles for 32 registers. Safety: as for [`strip`].
+#[cfg(target_arch = "x86_64")]
+#[inline(always)]
+unsafe fn wide_strips<R: Real, V: Vector<R>>(a: View<R>, b: View<R>, out: &mut [R], panel: &mut [R]) {
+    for first in (0..b.columns).step_by(4 * V::WIDTH) {
+        // SAFETY: the caller's contract, and the strip's last register holds a column.
+        unsafe {
+            match (b.columns - first).div_ceil(V::WIDTH) {
+                1 => strip::<R, V, 8, 1>(a, b, first, out, panel),
+                2 => strip::<R, V, 6, 2>(a, b, first, out, panel),
+                3 => strip::<R, V, 4, 3>(a, b, first, out, panel),
+                _ => strip::<R, V, 4, 4>(a, b, first, out, panel),
+            }
+        }
+    }
+}
+
+/// Computes the `WIDE` registers of output columns that start at `first`, `TALL` rows at a time.
+///
+/// # Safety
+/// The CPU has `V`, the shapes are as [`product`] checks, and the last register holds a column.
+#[inline(always)]
+unsafe fn strip<R: Real, V: Vector<R>, const TALL: usize, const WIDE: usize>(
+    a: View<R>,
+    b: View<R>,
+    first: usize,
+    out: &mut [R],
+    panel: &mut [R],
+) {
+    let span = WIDE * V::WIDTH;
+    let width = span.min(b.columns - first);
+    let tail = width - (WIDE - 1) * V::WIDTH;
+    let panel = &mut panel[..b.rows * span];
+    // SAFETY: a view's cells lie in its slice, rows past the end repeat the last one and are not
+    // stored, and the last register of a row moves only `tail` values.
+    unsafe {
+        // Packing the strip avoids the cache conflicts of power-of-two strides.
+        for (k, packed) in panel.chunks_exact_mut(span).enumerate() {
+            let from = b.data.as_ptr().add(k * b.row_stride + first * b.column_stride);
+            if b.column_stride == 1 {
+                for v in 0..WIDE {
+                    let from = from.add(v * V::WIDTH);
+                    let value = if v + 1 < WIDE { V::load(from) } else { V::load_first(from, tail) };
+                    value.store(packed.as_mut_ptr().add(v * V::WIDTH));
+                }
+            } else {
+                for (j, slot) in packed.iter_mut().enumerate() {
+                    *slot = if j < width { *from.add(j * b.column_stride) } else { R::zero() };
+                }
+            }
+        }
+        for top in (0..a.rows).step_by(TALL) {
+            let mut rows = [a.data.as_ptr(); TALL];
+            for (i, row) in rows.iter_mut().enumerate() {
+                *row = row.add((top + i).min(a.rows - 1) * a.row_stride);
+            }
+            let mut sums = [[V::splat(R::zero()); WIDE]; TALL];
+            for k in 0..b.rows {
+                let mut right = [V::splat(R::zero()); WIDE];
+                for (v, right) in right.iter_mut().enumerate() {
+                    *right = V::load(panel.as_ptr().add(k * span + v * V::WIDTH));
+                }
+                for i in 0..TALL {
+                    let left = V::splat(*rows[i].add(k * a.column_stride));
+                    for v in 0..WIDE {
+                        sums[i][v] = left.fused(right[v], sums[i][v]);
+                    }
+                }
+            }
+            for (i, sums) in sums.iter().enumerate() {
+                if top + i < a.rows {
+                    let to = out.as_mut_ptr().add((top + i) * b.columns + first);
+                    for (v, sum) in sums.iter().enumerate() {
+                        if v + 1 < WIDE || tail == V::WIDTH {
+                            sum.store(to.add(v * V::WIDTH));
+                        } else {
+                            sum.store_first(to.add(v * V::WIDTH), tail);
+                        }
+                    }
+                }
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::kernel::on_every_isa;
+    use crate::testing::Random;
+
+    fn matches_the_plain_chain<R: Real>() {
+        let mut random = Random::new(1);
+        for _ in 0..200 {
+            let [m, k, n] = [(); 3].map(|()| 1 + random.below(80));
+            let [left, right] =
+                [m * k, k * n].map(|len| (0..len).map(|_| R::of(random.normal())).collect::<Vec<_>>());
+            let mut view = |data, rows, columns| match random.below(2) {
+                0 => View::new(data, rows, columns),
+                _ => View::new(data, columns, rows).transposed(),
+            };
+            let (a, b) = (view(&left, m, k), view(&right, k, n));
+            let chain = |i, j| (0..k).fold(R::zero(), |sum, l| a.at(i, l).mul_add(b.at(l, j), sum));
+            let expected: Vec<R> = (0..m * n).map(|cell| chain(cell / n, cell % n)).collect();
+            on_every_isa(|| {
+                let mut out = vec![R::nan(); m * n];
+                multiply(a, [b], &mut out);
+                assert!(out == expected, "{m} x {k} x {n}");
+            });
+        }
+    }
+
+    #[test]
+    fn every_kernel_gives_the_bits_of_the_plain_chain() {
+        matches_the_plain_chain::<f32>();
+        matches_the_plain_chain::<f64>();
+    }
+}

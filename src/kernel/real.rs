@@ -1,0 +1,118 @@
+//! The two working precisions, and arithmetic written so that it vectorises.
+
+use super::vector::{Portable, Vector};
+
+/// `f32` or `f64`.
+pub trait Real: num_traits::Float + num_traits::NumAssign + bytemuck::Pod + Send + Sync {
+    type Portable: Vector<Self>;
+    #[cfg(target_arch = "x86_64")]
+    type Avx2: Vector<Self>;
+    #[cfg(target_arch = "x86_64")]
+    type Avx512: Vector<Self>;
+
+    fn of(value: f64) -> Self;
+    fn of_f32(value: f32) -> Self;
+    fn of_i32(value: i32) -> Self;
+    fn wide(self) -> f64;
+    fn single(self) -> f32;
+    /// Toward zero, within 2^30 of it.
+    fn whole(self) -> i32;
+}
+
+macro_rules! real {
+    ($type:ty, $portable:literal, $avx2:ident, $avx512:ident) => {
+        #[allow(clippy::unnecessary_cast)]
+        impl Real for $type {
+            type Portable = Portable<$type, $portable>;
+            #[cfg(target_arch = "x86_64")]
+            type Avx2 = std::arch::x86_64::$avx2;
+            #[cfg(target_arch = "x86_64")]
+            type Avx512 = std::arch::x86_64::$avx512;
+
+            #[inline(always)]
+            fn of(value: f64) -> Self {
+                value as Self
+            }
+            #[inline(always)]
+            fn of_f32(value: f32) -> Self {
+                value as Self
+            }
+            #[inline(always)]
+            fn of_i32(value: i32) -> Self {
+                value as Self
+            }
+            #[inline(always)]
+            fn wide(self) -> f64 {
+                self as f64
+            }
+            #[inline(always)]
+            fn single(self) -> f32 {
+                self as f32
+            }
+            #[inline(always)]
+            fn whole(self) -> i32 {
+                let limit = (1 << 30) as Self;
+                // SAFETY: the clamp gives a limit for NaN too, so the value fits. `as` does not vectorise.
+                unsafe { smaller(larger(self, -limit), limit).to_int_unchecked() }
+            }
+        }
+    };
+}
+real!(f32, 4, __m256, __m512);
+real!(f64, 2, __m256d, __m512d);
+
+/// `max` in one instruction: `b` when either is NaN.
+#[inline(always)]
+pub fn larger<T: PartialOrd>(a: T, b: T) -> T {
+    if a > b { a } else { b }
+}
+
+/// `min` in one instruction: `b` when either is NaN.
+#[inline(always)]
+pub fn smaller<T: PartialOrd>(a: T, b: T) -> T {
+    if a < b { a } else { b }
+}
+
+/// The logarithm of a positive number to within 0.01, for estimates.
+#[inline(always)]
+pub fn log2(value: f32) -> f32 {
+    const SCALE: f32 = 1.0 / (1 << 23) as f32;
+    let bits = value.to_bits() as i32;
+    let fraction = (bits & 0x7f_ffff) as f32 * SCALE;
+    (bits - (127 << 23)) as f32 * SCALE + 0.346 * fraction * (1.0 - fraction)
+}
+
+/// The sum of `term` over pairs, in a fixed order. Call it inside `simd!`.
+#[inline(always)]
+pub fn sum_pairs_by<A: Copy, B: Copy, R: Real>(a: &[A], b: &[B], term: impl Fn(A, B) -> R) -> f64 {
+    const BLOCK: usize = 256;
+    let mut total = 0.0;
+    let mut terms = [R::zero(); BLOCK];
+    for (a, b) in a.chunks(BLOCK).zip(b.chunks(BLOCK)) {
+        // Two plain loops vectorise reliably where one fused loop does not.
+        for ((slot, &a), &b) in terms.iter_mut().zip(a).zip(b) {
+            *slot = term(a, b);
+        }
+        let used = a.len().next_multiple_of(16);
+        terms[a.len()..used].fill(R::zero());
+        let mut lanes = [R::zero(); 16];
+        for group in terms[..used].as_chunks::<16>().0 {
+            lanes = std::array::from_fn(|i| lanes[i] + group[i]);
+        }
+        let eight: [R; 8] = std::array::from_fn(|i| lanes[i] + lanes[i + 8]);
+        let four: [R; 4] = std::array::from_fn(|i| eight[i] + eight[i + 4]);
+        total += ((four[0] + four[2]) + (four[1] + four[3])).wide();
+    }
+    total
+}
+
+/// The sum of `term` over values, in a fixed order. Call it inside `simd!`.
+#[inline(always)]
+pub fn sum_by<A: Copy, R: Real>(values: &[A], term: impl Fn(A) -> R) -> f64 {
+    sum_pairs_by(
+        values,
+        values,
+        #[inline(always)]
+        |value, _| term(value),
+    )
+}

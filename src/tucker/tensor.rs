@@ -1,0 +1,188 @@
+//! A dense array in C order, and its mode products.
+
+use crate::kernel::{Buffer, Real, View, multiply, simd, sum_by};
+use bytemuck::Pod;
+use std::borrow::Cow;
+use std::ops::{Deref, DerefMut};
+
+/// A dense array in C order. One with two axes serves as a matrix.
+pub struct Tensor<T> {
+    shape: Vec<usize>,
+    data: Buffer<T>,
+}
+
+impl<T: Pod> Tensor<T> {
+    /// Holds leftovers: write every value before reading it.
+    pub fn scratch(shape: &[usize]) -> Self {
+        Self { shape: shape.to_vec(), data: Buffer::scratch(shape.iter().product()) }
+    }
+
+    pub fn zeroed(shape: &[usize]) -> Self {
+        Self { shape: shape.to_vec(), data: Buffer::zeroed(shape.iter().product()) }
+    }
+
+    pub fn from_fn(rows: usize, columns: usize, value: impl Fn(usize, usize) -> T) -> Self {
+        let mut matrix = Self::scratch(&[rows, columns]);
+        for (i, row) in matrix.chunks_exact_mut(columns.max(1)).enumerate() {
+            row.iter_mut().enumerate().for_each(|(j, slot)| *slot = value(i, j));
+        }
+        matrix
+    }
+
+    pub fn shape(&self) -> &[usize] {
+        &self.shape
+    }
+
+    pub fn view(&self) -> View<'_, T> {
+        View::new(&self.data, self.shape[0], self.shape[1])
+    }
+
+    /// The number of cells before, along and after an axis.
+    pub fn around(&self, axis: usize) -> (usize, usize, usize) {
+        (self.shape[..axis].iter().product(), self.shape[axis], self.shape[axis + 1..].iter().product())
+    }
+
+    #[inline(always)]
+    pub fn map<U: Pod>(&self, convert: impl Fn(T) -> U) -> Tensor<U> {
+        let mut result = Tensor::scratch(&self.shape);
+        let (from, to) = (&self[..], &mut result[..]);
+        simd!(to.iter_mut().zip(from).for_each(|(to, &from)| *to = convert(from)));
+        result
+    }
+
+    /// The leading corner of this shape.
+    pub fn cropped(self, shape: &[usize]) -> Self {
+        if shape == self.shape {
+            return self;
+        }
+        let mut corner = Self::scratch(shape);
+        let mut rows = corner.chunks_exact_mut(shape[shape.len() - 1].max(1));
+        for_each_row(&self.shape, &vec![0; shape.len()], shape, |start| {
+            let row = rows.next().expect("one for each row of the corner");
+            row.copy_from_slice(&self[start..][..row.len()]);
+        });
+        corner
+    }
+}
+
+/// Calls `visit` with the first cell of each row of a box inside an array of shape `outer`.
+#[inline(always)]
+pub fn for_each_row(outer: &[usize], origin: &[usize], shape: &[usize], mut visit: impl FnMut(usize)) {
+    if shape.contains(&0) {
+        return;
+    }
+    let mut start = outer.iter().zip(origin).fold(0, |cell, (n, i)| cell * n + i);
+    let mut index = vec![0; shape.len()];
+    'rows: loop {
+        visit(start);
+        let mut stride = 1;
+        for axis in (0..shape.len().saturating_sub(1)).rev() {
+            stride *= outer[axis + 1];
+            index[axis] += 1;
+            if index[axis] < shape[axis] {
+                start += stride;
+                continue 'rows;
+            }
+            index[axis] = 0;
+            start -= (shape[axis] - 1) * stride;
+        }
+        return;
+    }
+}
+
+impl<R: Real> Tensor<R> {
+    pub fn product(a: View<R>, b: View<R>) -> Self {
+        let mut result = Self::scratch(&[a.rows(), b.columns()]);
+        multiply(a, [b], &mut result);
+        result
+    }
+
+    /// The mode product: `matrix` times every fibre along `axis`, where the tensor lies.
+    pub fn times(&self, axis: usize, matrix: View<R>) -> Self {
+        let (before, n, after) = self.around(axis);
+        let mut shape = self.shape.clone();
+        shape[axis] = matrix.rows();
+        let mut result = Self::scratch(&shape);
+        if after == 1 {
+            multiply(View::new(self, before, n), [matrix.transposed()], &mut result);
+        } else {
+            multiply(matrix, (0..before).map(|i| View::new(&self[i * n * after..], n, after)), &mut result);
+        }
+        result
+    }
+
+    pub fn cast<S: Real>(&self) -> Tensor<S> {
+        self.map(|value| S::of(value.wide()))
+    }
+
+    /// The sum of squares.
+    pub fn energy(&self) -> f64 {
+        let values = &self[..];
+        simd!(sum_by(values, |value| value * value))
+    }
+
+    /// The sum of squares of each slice across `axis`.
+    pub fn slice_energies(&self, axis: usize) -> Vec<f64> {
+        let (_, n, after) = self.around(axis);
+        let values = &self[..];
+        simd!({
+            let mut energies = vec![0.0; n];
+            for block in values.chunks_exact((n * after).max(1)) {
+                if after == 1 {
+                    energies.iter_mut().zip(block).for_each(|(sum, &value)| *sum += (value * value).wide());
+                } else {
+                    for (sum, slice) in energies.iter_mut().zip(block.chunks_exact(after)) {
+                        *sum += sum_by(slice, |value| value * value);
+                    }
+                }
+            }
+            energies
+        })
+    }
+}
+
+impl<T: Pod> Clone for Tensor<T> {
+    fn clone(&self) -> Self {
+        Self { shape: self.shape.clone(), data: self.data.clone() }
+    }
+}
+
+impl<T: Pod> Deref for Tensor<T> {
+    type Target = [T];
+    #[inline(always)]
+    fn deref(&self) -> &[T] {
+        &self.data
+    }
+}
+
+impl<T: Pod> DerefMut for Tensor<T> {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut [T] {
+        &mut self.data
+    }
+}
+
+impl Tensor<i32> {
+    /// Without trailing slices of zeros, but at least one cell.
+    pub fn trimmed(self) -> Self {
+        let mut ranks = vec![1; self.shape.len()];
+        let mut merged = Cow::Borrowed(&self[..]);
+        // Each pass merges the slices of the leading axis, so only the first is long.
+        for (rank, &n) in ranks.iter_mut().zip(&self.shape) {
+            let mut union = vec![0; merged.len() / n];
+            let (slices, into) = (&merged[..], &mut union[..]);
+            simd!(for (index, slice) in slices.chunks_exact(into.len()).enumerate() {
+                let mut any = 0;
+                for (union, value) in into.iter_mut().zip(slice) {
+                    *union |= value;
+                    any |= value;
+                }
+                if any != 0 {
+                    *rank = index + 1;
+                }
+            });
+            merged = Cow::Owned(union);
+        }
+        self.cropped(&ranks)
+    }
+}
