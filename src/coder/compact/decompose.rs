@@ -1,0 +1,202 @@
+//! Transforms a tensor axis by axis, on factors that are already rounded.
+//!
+//! The core is taken on exactly the factors that the reader will have, so their error costs a
+//! little compaction and no accuracy. The tensor shrinks to the rank after each axis.
+
+use super::Stream;
+use super::choice::{Choice, Kind, choose};
+use super::factor::Factor;
+use super::quantiser::{Quantiser, Step};
+use super::sample::Sample;
+use crate::coder::entropy::Writer;
+use crate::coder::{Decomposition, Goal, Quantised};
+use crate::kernel::Real;
+use crate::tucker::{Basis, Tensor, Tucker};
+use crate::tune;
+use std::borrow::Cow;
+use std::cell::Cell;
+
+/// How hard to look for good bases.
+#[derive(Debug, Clone, Copy)]
+pub struct Search {
+    /// Sampled fibres, for each index of the axis.
+    fibres: usize,
+    /// The share of a later axis's coefficients that the sample is drawn from.
+    share: f64,
+    /// A basis is learned only if `n^3`, the eigensolver's work, is at most this many a value.
+    eigen_work: usize,
+    round_by_neighbours: bool,
+}
+
+impl Search {
+    pub fn fast() -> Self {
+        Self {
+            fibres: tune(65, 3.0) as usize,
+            share: tune(66, 0.25),
+            eigen_work: tune(67, 0.0) as usize,
+            round_by_neighbours: false,
+        }
+    }
+    pub fn usual() -> Self {
+        Self {
+            fibres: tune(68, 10.0) as usize,
+            share: tune(69, 0.35),
+            eigen_work: 48,
+            round_by_neighbours: true,
+        }
+    }
+    pub const THOROUGH: Self = Self { fibres: 64, share: 1.0, eigen_work: 512, round_by_neighbours: true };
+}
+
+pub struct Compact<R: Real> {
+    kinds: Vec<Kind>,
+    factors: Vec<Factor>,
+    synthesis: Vec<Cow<'static, Tensor<R>>>,
+    quantiser: Quantiser<R>,
+    /// The energy outside the kept columns.
+    dropped: f64,
+    /// Where the next search for a step starts.
+    step: Cell<f64>,
+}
+
+fn analysis<R: Real>(factor: &Factor, synthesis: &Cow<'static, Tensor<R>>) -> Cow<'static, Tensor<R>> {
+    match factor {
+        Factor::Fixed(basis) => Cow::Borrowed(basis.analysis(synthesis.shape()[0])),
+        Factor::Learned { .. } => synthesis.clone(),
+    }
+}
+
+/// A tensor after one more axis.
+struct Projection<R: Real> {
+    tensor: Tensor<R>,
+    synthesis: Cow<'static, Tensor<R>>,
+    energy: f64,
+    dropped: f64,
+}
+
+fn project<R: Real>(tensor: &Tensor<R>, energy: f64, axis: usize, choice: &Choice) -> Projection<R> {
+    let (n, rank) = (tensor.shape()[axis], choice.rank);
+    // What was dropped is the fall in energy, if the basis is orthonormal and rounding allows.
+    let by_difference =
+        choice.kind != Kind::Fixed(Basis::Wavelet) && choice.error > 200.0 * R::epsilon().wide() * energy;
+    let computed = if by_difference { rank } else { n };
+    let synthesis = choice.factor.synthesis(n, computed);
+    let tensor =
+        tensor.times(axis, analysis(&choice.factor, &synthesis).view().first_columns(computed).transposed());
+    let beyond = if computed > rank { tensor.slice_energies(axis)[rank..].iter().sum() } else { 0.0 };
+    let mut shape = tensor.shape().to_vec();
+    shape[axis] = rank;
+    let tensor = tensor.cropped(&shape);
+    let kept = tensor.energy();
+    Projection {
+        tensor,
+        synthesis,
+        energy: kept,
+        dropped: if computed < n { (energy - kept).max(0.0) } else { beyond },
+    }
+}
+
+impl<R: Real> Compact<R> {
+    pub fn new(tensor: &Tensor<R>, goal: Goal, search: Search) -> Self {
+        let basis = if tune(70, 0.0) > 0.0 { Basis::Wavelet } else { Basis::Cosine };
+        let probes: Vec<_> = tensor.shape().iter().map(|&n| Cow::Borrowed(basis.analysis(n))).collect();
+        Self::sweep(tensor, goal, search, &probes, |_, _| true)
+    }
+
+    /// A second sweep, which sees the later axes through the bases that this one found. With
+    /// `change`, that axis must take another kind of basis, and the others keep theirs.
+    pub fn revised(&self, tensor: &Tensor<R>, goal: Goal, search: Search, change: Option<usize>) -> Self {
+        let probes: Vec<_> = self
+            .factors
+            .iter()
+            .zip(&self.synthesis)
+            .map(|(factor, synthesis)| analysis(factor, synthesis))
+            .collect();
+        Self::sweep(tensor, goal, search, &probes, |axis, kind| {
+            change.is_none_or(|changed| (axis == changed) != (kind == self.kinds[axis]))
+        })
+    }
+
+    fn sweep(
+        input: &Tensor<R>,
+        goal: Goal,
+        search: Search,
+        probes: &[Cow<Tensor<R>>],
+        allowed: impl Fn(usize, Kind) -> bool,
+    ) -> Self {
+        let mut step = match goal {
+            Goal::SquaredError(error) => 1.3 * (12.0 * error / input.len() as f64).sqrt(),
+            Goal::Step(step) => step,
+        };
+        let (mut tensor, mut energy, mut dropped) = (Cow::Borrowed(input), input.energy(), 0.0);
+        let (mut kinds, mut factors, mut synthesis) = (Vec::new(), Vec::new(), Vec::new());
+        for (axis, &n) in input.shape().iter().enumerate() {
+            let learnable = n * n <= input.len() && n * n * n <= search.eigen_work * input.len();
+            let mut options = vec![Kind::Fixed(Basis::Cosine), Kind::Fixed(Basis::Wavelet), Kind::Learned];
+            options.retain(|&kind| allowed(axis, kind) && (learnable || kind != Kind::Learned));
+            let left = match goal {
+                Goal::SquaredError(error) => Goal::SquaredError((error - dropped).max(0.01 * error)),
+                step => step,
+            };
+            let attempt = |search: Search| {
+                let sample =
+                    Sample::draw(&tensor, axis, probes, search.share, search.fibres * n.max(16), step);
+                let choice = choose(&sample, &options, left, step);
+                (project(&tensor, energy, axis, &choice), choice)
+            };
+            let (mut projection, mut choice) = attempt(search);
+            // A sample can miss a strong fibre, such as a pure tone, and so cut the rank too low.
+            if projection.dropped > choice.dropped + tune(71, 0.1) * choice.error && search.share < 1.0 {
+                crate::count(0);
+                (projection, choice) = attempt(Search::THOROUGH);
+            }
+            crate::count(1);
+            crate::count(match choice.kind {
+                Kind::Learned => 2,
+                Kind::Fixed(Basis::Cosine) => 3,
+                _ => 4,
+            });
+            (tensor, energy, step) = (Cow::Owned(projection.tensor), projection.energy, choice.step);
+            dropped += projection.dropped;
+            kinds.push(choice.kind);
+            factors.push(choice.factor);
+            synthesis.push(projection.synthesis);
+        }
+        let quantiser = Quantiser::new(tensor.into_owned(), step, search.round_by_neighbours);
+        Self { kinds, factors, synthesis, quantiser, dropped, step: Cell::new(step) }
+    }
+}
+
+struct Rounded<'a, R: Real> {
+    stream: Stream,
+    synthesis: &'a [Cow<'static, Tensor<R>>],
+}
+
+impl<R: Real> Decomposition<R> for Compact<R> {
+    fn quantise(&self, goal: Goal) -> Box<dyn Quantised<R> + '_> {
+        let step = match goal {
+            Goal::SquaredError(error) => {
+                self.quantiser.step_for((error - self.dropped).max(1e-3 * error), self.step.get())
+            }
+            Goal::Step(step) => Step::near(step),
+        };
+        let (step, core) = self.quantiser.quantise(step);
+        self.step.set(step.size());
+        Box::new(Rounded {
+            stream: Stream { step, factors: self.factors.clone(), core },
+            synthesis: &self.synthesis,
+        })
+    }
+}
+
+impl<R: Real> Quantised<R> for Rounded<'_, R> {
+    fn model(&self) -> Tucker<'_, R> {
+        let factors = self.synthesis.iter().map(|factor| Cow::Borrowed(&**factor)).collect();
+        Tucker { core: self.stream.step.restore(&self.stream.core), factors }
+    }
+
+    fn write(&mut self, writer: &mut Writer) {
+        let shape: Vec<usize> = self.synthesis.iter().map(|factor| factor.shape()[0]).collect();
+        self.stream.code(writer, &shape);
+    }
+}

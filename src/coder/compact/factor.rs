@@ -1,0 +1,116 @@
+//! One axis's factor: a fixed basis, or learned columns sent in the Householder frame.
+
+use crate::coder::entropy::{Channel, Character, Symbols, code_unsigned};
+use crate::kernel::{Real, View};
+use crate::tucker::{Basis, Frame, Tensor};
+use crate::tune;
+use std::borrow::Cow;
+
+#[derive(Clone)]
+pub enum Factor {
+    Fixed(Basis),
+    Learned {
+        /// Whether the frame starts from the cosine basis or from the identity.
+        from_cosines: bool,
+        /// Column `j`'s direction, of `n - j` integers. Its length does not matter.
+        directions: Vec<Vec<i32>>,
+    },
+}
+
+impl Factor {
+    pub const COSINE: Self = Self::Fixed(Basis::Cosine);
+
+    /// Rounds unit `columns`, given in the starting frame, each to its own step.
+    pub fn learn(columns: View<f64>, from_cosines: bool, steps: &[f64]) -> Self {
+        let offset = tune(31, 0.4);
+        let round = |j: usize, column: &[f64]| {
+            let scale = 1.0 / steps[j];
+            let mut direction: Vec<i32> =
+                column.iter().map(|value| (value * scale + offset.copysign(*value)).whole()).collect();
+            if direction.iter().all(|&value| value == 0) {
+                let peak = (0..column.len()).max_by(|&a, &b| column[a].abs().total_cmp(&column[b].abs()));
+                direction[peak.unwrap_or(0)] = 1;
+            }
+            direction
+        };
+        Self::Learned { from_cosines, directions: Frame::directions(columns, round) }
+    }
+
+    /// A matrix whose first `count` columns are the basis functions.
+    pub fn synthesis<R: Real>(&self, n: usize, count: usize) -> Cow<'static, Tensor<R>> {
+        match self {
+            Self::Fixed(basis) => Cow::Borrowed(basis.synthesis(n)),
+            Self::Learned { from_cosines, directions } => {
+                let columns = Frame::columns(n, count, directions).cast::<R>();
+                Cow::Owned(if *from_cosines {
+                    Tensor::product(Basis::Cosine.synthesis(n).view(), columns.view())
+                } else {
+                    columns
+                })
+            }
+        }
+    }
+
+    pub fn character(&self) -> Character {
+        match self {
+            Self::Fixed(Basis::Wavelet) => Character::Wavelet,
+            _ => Character::Spectral,
+        }
+    }
+
+    /// Codes the kind, and the first `rank` directions of a learned factor.
+    pub fn code<C: Channel>(&mut self, channel: &mut C, symbols: &mut Symbols, n: usize, rank: usize) {
+        let kind = match self {
+            Self::Fixed(basis) => *basis as u32,
+            Self::Learned { from_cosines, .. } => 2 + u32::from(*from_cosines),
+        };
+        let kind = channel.few_bits(2, kind);
+        if !C::WRITES {
+            *self = match kind {
+                0 => Self::COSINE,
+                1 => Self::Fixed(Basis::Wavelet),
+                _ => Self::Learned {
+                    from_cosines: kind == 3,
+                    directions: (0..rank).map(|j| vec![0; n - j]).collect(),
+                },
+            };
+        }
+        if let Self::Learned { directions, .. } = self {
+            code_directions(channel, symbols, &mut directions[..rank]);
+        }
+    }
+}
+
+/// Each number follows the ones before it in its column, and those near it in earlier columns.
+fn code_directions(channel: &mut impl Channel, symbols: &mut Symbols, directions: &mut [Vec<i32>]) {
+    let n = directions[0].len();
+    let mut earlier = vec![0.0f32; n + 2];
+    let [latest, own, side, trend, near_share, first_share] =
+        [(32, 0.45), (33, 0.4), (34, 0.25), (35, 0.5), (36, 0.35), (37, 0.4)].map(|(i, d)| tune(i, d) as f32);
+    for (j, direction) in directions.iter_mut().enumerate() {
+        let mut near = earlier[j];
+        if j == 0 {
+            let length = (direction[0].unsigned_abs() + 1).ilog2();
+            near = (1u32 << code_unsigned(channel, 2, length.into()).min(30)) as f32;
+        }
+        let mut near_earlier = near;
+        for (k, value) in (j..).zip(direction.iter_mut()) {
+            let above = (1.0 - 2.0 * side) * earlier[k + 1] + side * (earlier[k] + earlier[k + 2]);
+            let expected = if j == 0 {
+                near
+            } else {
+                own * near
+                    + (1.0 - own) * above * (1.0 - trend + trend * (near + 0.25) / (near_earlier + 0.25))
+            };
+            *value = symbols.code(channel, expected, *value);
+            let share = if j == 0 { first_share } else { near_share };
+            near = (1.0 - share) * near + share * ((*value as f32).abs() + 1.0 / 256.0);
+            near_earlier = (1.0 - share) * near_earlier + share * above;
+        }
+        let share = if j == 0 { 1.0 } else { latest };
+        for (mean, &value) in earlier[j + 1..].iter_mut().zip(&*direction) {
+            *mean = (1.0 - share) * *mean + share * ((value as f32).abs() + 1.0 / 256.0);
+        }
+        earlier[n + 1] = earlier[n];
+    }
+}

@@ -1,0 +1,54 @@
+//! The compact coder: a basis chosen for each axis, closed-loop factors, and a context-coded core.
+
+mod choice;
+mod decompose;
+mod factor;
+mod quantiser;
+mod sample;
+
+pub use decompose::{Compact, Search};
+
+use super::entropy::{Channel, Reader, Symbols, code_below, code_field};
+use crate::kernel::Real;
+use crate::tucker::{Tensor, Tucker};
+use factor::Factor;
+use quantiser::Step;
+
+/// Everything that a compact stream holds.
+struct Stream {
+    step: Step,
+    factors: Vec<Factor>,
+    core: Tensor<i32>,
+}
+
+impl Stream {
+    fn code<C: Channel>(&mut self, channel: &mut C, shape: &[usize]) {
+        self.step.code(channel);
+        let ranks: Vec<usize> = shape
+            .iter()
+            .zip(self.core.shape())
+            .map(|(&n, &rank)| 1 + code_below(channel, n, rank - 1))
+            .collect();
+        let mut symbols = Symbols::new();
+        for ((factor, &n), &rank) in self.factors.iter_mut().zip(shape).zip(&ranks) {
+            factor.code(channel, &mut symbols, n, rank);
+        }
+        if !C::WRITES {
+            self.core = Tensor::scratch(&ranks);
+        }
+        let characters: Vec<_> = self.factors.iter().map(Factor::character).collect();
+        code_field(channel, &mut self.core, &characters, None);
+    }
+}
+
+/// Reads the model of a brick of this shape.
+pub fn read<R: Real>(reader: &mut Reader, shape: &[usize]) -> Tucker<'static, R> {
+    let core = Tensor::zeroed(&vec![1; shape.len()]);
+    let mut stream = Stream { step: Step::near(1.0), factors: vec![Factor::COSINE; shape.len()], core };
+    stream.code(reader, shape);
+    let factors = stream.factors.iter().zip(shape).zip(stream.core.shape());
+    Tucker {
+        factors: factors.map(|((factor, &n), &rank)| factor.synthesis(n, rank)).collect(),
+        core: stream.step.restore(&stream.core),
+    }
+}

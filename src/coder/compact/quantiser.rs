@@ -1,0 +1,159 @@
+//! One uniform step for the whole core, with rounding that weighs error against bits.
+
+use crate::coder::Seeker;
+use crate::coder::entropy::{Channel, code_signed};
+use crate::kernel::{Buffer, Real, larger, log2, simd, smaller, sum_pairs_by};
+use crate::tucker::Tensor;
+use crate::tune;
+
+/// A step that the stream can name: 128 sizes to an octave.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Step(i32);
+
+impl Step {
+    const RANGE: (i32, i32) = (-8 << 7, 64 << 7);
+
+    pub fn near(size: f64) -> Self {
+        Self((((size.to_bits() + (1 << 44)) >> 45) as i32 - (1023 << 7)).clamp(Self::RANGE.0, Self::RANGE.1))
+    }
+
+    pub fn size(self) -> f64 {
+        f64::from_bits(((self.0 + (1023 << 7)) as u64) << 45)
+    }
+
+    pub fn code(&mut self, channel: &mut impl Channel) {
+        const USUAL: i64 = 5 << 7;
+        let index = code_signed(channel, 8, i64::from(self.0) - USUAL) + USUAL;
+        self.0 = index.clamp(Self::RANGE.0.into(), Self::RANGE.1.into()) as i32;
+    }
+
+    pub fn restore<R: Real>(self, core: &Tensor<i32>) -> Tensor<R> {
+        let step = R::of(self.size());
+        let lift = R::of(tune(40, 0.0));
+        core.map(move |value| {
+            R::of_i32(value) * if value.unsigned_abs() == 1 { step * (R::one() + lift) } else { step }
+        })
+    }
+}
+
+pub struct Quantiser<R> {
+    core: Tensor<R>,
+    /// For each coefficient, how far past half a step it must be to round away from zero.
+    reluctance: Buffer<f32>,
+    /// Keeps the largest coefficient within 30 bits.
+    finest: Step,
+}
+
+/// The whole number of steps for a magnitude of `steps`.
+#[inline(always)]
+fn round<R: Real>(steps: R, reluctance: f32, later: f32) -> R {
+    if steps < R::of_f32(0.5 + reluctance) {
+        R::zero()
+    } else {
+        (steps + R::of_f32(0.5 - later * reluctance)).floor()
+    }
+}
+
+impl<R: Real> Quantiser<R> {
+    /// `step` need only be near the final one. Without `by_neighbours`, the dead zone is constant.
+    pub fn new(core: Tensor<R>, step: f64, by_neighbours: bool) -> Self {
+        let values = &core[..];
+        let largest = simd!(values.iter().fold(0, |most, value| most.max(value.abs().single().to_bits())));
+        let mut reluctance = Buffer::scratch(core.len());
+        if by_neighbours {
+            price_by_neighbours(&core, step, &mut reluctance);
+        } else {
+            reluctance.fill(tune(41, 0.12) as f32);
+        }
+        Self {
+            finest: Step::near(f64::from(f32::from_bits(largest)) * 1.01 / f64::from(1 << 30)),
+            core,
+            reluctance,
+        }
+    }
+
+    fn squared_error(&self, step: Step) -> f64 {
+        let (values, reluctance, scale) = (&self.core[..], &self.reluctance[..], R::of(1.0 / step.size()));
+        let later = tune(42, 0.5) as f32;
+        let lift = R::of(tune(40, 0.0));
+        let error = simd!(sum_pairs_by(
+            values,
+            reluctance,
+            #[inline(always)]
+            |value, reluctance| {
+                let steps = value.abs() * scale;
+                let rounded = round(steps, reluctance, later);
+                let error = steps - rounded - if rounded == R::one() { lift } else { R::zero() };
+                error * error
+            }
+        ));
+        error * step.size() * step.size()
+    }
+
+    /// A step, sought from `guess`, whose error is just under `allowed`; or else the finest tried.
+    pub fn step_for(&self, allowed: f64, guess: f64) -> Step {
+        let mut seeker = Seeker::new(0.997 * allowed, 1.3);
+        let (mut step, mut fitting) = (Step::near(guess).max(self.finest), None);
+        let mut tried = Vec::new();
+        while tried.len() < 12 && !tried.contains(&step) {
+            tried.push(step);
+            let error = self.squared_error(step);
+            if error <= allowed {
+                fitting = fitting.max(Some(step));
+                if error >= 0.99 * allowed {
+                    break;
+                }
+            }
+            let next = Step::near(seeker.after(step.size(), error));
+            step = if error > allowed { next.min(Step(step.0 - 1)) } else { next }.max(self.finest);
+        }
+        fitting.unwrap_or(step)
+    }
+
+    /// The step used, and the integers without their trailing zero slices.
+    pub fn quantise(&self, step: Step) -> (Step, Tensor<i32>) {
+        let step = step.max(self.finest);
+        let mut integers = Tensor::scratch(self.core.shape());
+        let (values, reluctance, out) = (&self.core[..], &self.reluctance[..], &mut integers[..]);
+        let scale = R::of(1.0 / step.size());
+        let later = tune(42, 0.5) as f32;
+        simd!(for ((out, value), &reluctance) in out.iter_mut().zip(values).zip(reluctance) {
+            *out = round(value.abs() * scale, reluctance, later).copysign(*value).whole();
+        });
+        (step, integers.trimmed())
+    }
+}
+
+/// A value among zeros costs many bits, itself and through its neighbours' contexts, so it must
+/// be larger to be kept.
+fn price_by_neighbours<R: Real>(core: &Tensor<R>, step: f64, reluctance: &mut [f32]) {
+    let scale = (1.0 / step) as f32;
+    let [dead, price, spread, base, own, cap] =
+        [(43, 0.62), (44, 0.065), (45, 0.8), (46, 0.01), (47, 1.0), (48, 0.0)]
+            .map(|(i, d)| tune(i, d) as f32);
+    let magnitude = move |value: R| {
+        let steps = value.abs().single() * scale;
+        if steps < dead { cap * steps * steps } else { smaller(steps, 64.0) }
+    };
+    let (mut sums, mut cells) = (core.map(magnitude), 1.0);
+    let mut wider = Tensor::scratch(core.shape());
+    let axes = (0..core.shape().len()).rev().filter(|&axis| core.shape()[axis] > 1).take(3);
+    for stride in axes.map(|axis| core.around(axis).2) {
+        // Running off the end of a row into the next only blurs an estimate.
+        let (from, to, n) = (&sums[..], &mut wider[..], core.len());
+        simd!({
+            for k in (0..stride).chain(n - stride..n) {
+                to[k] = 2.0 * from[k] + from[if k < stride { k + stride } else { k - stride }];
+            }
+            let around = from.iter().zip(&from[stride..]).zip(&from[2 * stride..]);
+            to[stride..].iter_mut().zip(around).for_each(|(to, ((a, b), c))| *to = a + b + c);
+        });
+        std::mem::swap(&mut sums, &mut wider);
+        cells *= 3.0;
+    }
+    let (values, sums) = (&core[..], &sums[..]);
+    simd!(for ((out, &value), sum) in reluctance.iter_mut().zip(values).zip(sums) {
+        let neighbours = larger(sum - own * magnitude(value), 0.0) * (1.0 / cells);
+        *out = price * log2(1.0 + spread / (neighbours + base));
+    });
+}

@@ -1,0 +1,34 @@
+//! The progressive and the compact coder, and the entropy coders under them.
+//!
+//! Both work on a tensor scaled so that the allowed error is a few units.
+
+pub mod compact;
+pub mod entropy;
+pub mod progressive;
+mod seeker;
+
+pub use seeker::Seeker;
+
+use crate::kernel::Real;
+use crate::tucker::Tucker;
+
+/// How coarsely to code.
+#[derive(Debug, Clone, Copy)]
+pub enum Goal {
+    /// The sum of squared errors to land on.
+    SquaredError(f64),
+    /// The step of the core's quantiser.
+    Step(f64),
+}
+
+/// A decomposed tensor, which can be quantised again and again at little cost.
+pub trait Decomposition<R: Real> {
+    fn quantise(&self, goal: Goal) -> Box<dyn Quantised<R> + '_>;
+}
+
+/// What one stream would hold.
+pub trait Quantised<R: Real> {
+    /// Exactly what a reader gets.
+    fn model(&self) -> Tucker<'_, R>;
+    fn write(&mut self, writer: &mut entropy::Writer);
+}
