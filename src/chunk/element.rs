@@ -1,5 +1,6 @@
 //! The number types that an array can hold.
 
+use crate::kernel::{larger, smaller};
 use half::f16;
 
 /// A number type, in the CPU's byte order. Streams do not depend on that order.
@@ -68,8 +69,6 @@ pub trait Number: bytemuck::Pod + PartialOrd + Send + Sync {
     fn pattern(self) -> u64;
     /// The value with these low bits.
     fn from_pattern(bits: u64) -> Self;
-    /// `abs(self - other)`, taken before any rounding to `f64`.
-    fn distance(self, other: Self) -> f64;
 }
 
 macro_rules! floats {
@@ -86,8 +85,6 @@ macro_rules! floats {
             fn pattern(self) -> u64 { self.to_bits().into() }
             #[inline(always)]
             fn from_pattern(bits: u64) -> Self { Self::from_bits(bits as $bits) }
-            #[inline(always)]
-            fn distance(self, other: Self) -> f64 { (self.widen() - other.widen()).abs() }
         }
     )*};
 }
@@ -101,13 +98,18 @@ macro_rules! integers {
             #[inline(always)]
             fn widen(self) -> f64 { self as f64 }
             #[inline(always)]
-            fn narrow(value: f64) -> Self { value.round_ties_even() as Self }
+            fn narrow(value: f64) -> Self {
+                if size_of::<Self>() == 8 {
+                    return value.round_ties_even() as Self;
+                }
+                // Adding 1.5 * 2^52 leaves the rounded integer in the low bits. `as` does not vectorise.
+                let within = smaller(larger(value, Self::MIN as f64), Self::MAX as f64);
+                (within + 6755399441055744.0).to_bits() as Self
+            }
             #[inline(always)]
             fn pattern(self) -> u64 { (self as $bits).into() }
             #[inline(always)]
             fn from_pattern(bits: u64) -> Self { bits as Self }
-            #[inline(always)]
-            fn distance(self, other: Self) -> f64 { self.abs_diff(other) as f64 }
         }
     )*};
 }

@@ -55,8 +55,18 @@ impl Layout {
         self.count() * self.element.size()
     }
 
+    pub(super) fn check_buffer(&self, len: usize) -> Result<()> {
+        if len == self.byte_len() {
+            return Ok(());
+        }
+        let (element, shape, wanted) = (self.element, &self.shape, self.byte_len());
+        Err(Error::InvalidArgument(format!(
+            "{element:?} values of shape {shape:?} take {wanted} bytes, but the buffer has {len}"
+        )))
+    }
+
     /// The most bytes that its stream can take, at any settings.
     pub fn max_compressed_len(&self) -> usize {
-        self.byte_len() + self.byte_len() / 256 + 64 + 16 * self.shape.len()
+        self.byte_len() + 128 + 5 * self.shape.len()
     }
 }

@@ -1,0 +1,150 @@
+//! Chooses how to store a brick: the smallest of the ways that are worth a try and keep the bound.
+
+use super::fit::{Fit, Tolerance};
+use super::glance::Glance;
+use super::masks::{Content, Masks};
+use super::{LOSSY, is_line, lossless};
+use crate::chunk::source::{Cells, KEPT, SPENT};
+use crate::chunk::survey::Summary;
+use crate::chunk::{Effort, Settings};
+use crate::kernel::simd;
+use crate::tune;
+
+/// What the measured values must keep.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Bound {
+    /// A root mean square error.
+    Mean(f64),
+    /// An error for every value.
+    Each(f64),
+    Exact,
+}
+
+pub struct Job<'a> {
+    pub cells: &'a Cells<'a>,
+    /// Finite values that are not measurements.
+    pub marks: &'a [f64],
+    /// Of the measured cells.
+    pub summary: &'a Summary,
+    pub bound: Bound,
+    pub settings: &'a Settings,
+}
+
+fn exact(cells: &Cells, flags: u8) -> Vec<u8> {
+    let (kind, body) = lossless::encode(cells.element, &cells.bytes);
+    [Masks::of_gaps(cells).head(kind as u8 | flags), body].concat()
+}
+
+/// An exact copy of values that already carry their error.
+pub fn encode_spent(cells: &Cells) -> Vec<u8> {
+    exact(cells, LOSSY)
+}
+
+/// The smallest brick so far.
+struct Smallest(Option<Vec<u8>>);
+
+impl Smallest {
+    fn offer(&mut self, brick: Option<Vec<u8>>) {
+        self.0 = self.0.take().into_iter().chain(brick).min_by_key(Vec::len);
+    }
+
+    fn bits(&self, count: usize) -> f64 {
+        self.0.as_ref().map_or(f64::INFINITY, |brick| 8.0 * brick.len() as f64 / count as f64)
+    }
+}
+
+pub fn encode(job: &Job) -> Vec<u8> {
+    let Job { cells, summary, .. } = *job;
+    if cells.history.as_ref().is_some_and(|history| history.iter().all(|flags| flags & KEPT != 0)) {
+        return Vec::new();
+    }
+    let tolerance = match job.bound {
+        Bound::Exact => return exact(cells, 0),
+        Bound::Mean(each) => Tolerance::Mean { each, shares: shares(job) },
+        Bound::Each(each) => Tolerance::Each(each),
+    };
+    let masks =
+        if summary.count < cells.count() { Masks::of_unmeasured(cells, job.marks) } else { Masks::default() };
+    let glance = Glance::at(cells);
+    let mut smallest = Smallest(None);
+    if summary.count == 0 || summary.low == summary.high {
+        smallest.offer(constant(job, &masks));
+    } else {
+        try_lossy(job, tolerance, &masks, &glance, &mut smallest);
+    }
+    if job.settings.effort == Effort::Best || smallest.bits(cells.count()) > 0.8 * glance.lossless_bits {
+        smallest.offer(Some(exact(cells, 0)));
+    }
+    smallest.0.expect("the exact brick, if no other")
+}
+
+/// The measured cells whose share of the error is still unspent.
+fn shares(job: &Job) -> usize {
+    let Some(history) = &job.cells.history else { return job.summary.count };
+    let mut count = 0;
+    job.cells.for_each_block(job.marks, |start, values| {
+        count += values
+            .iter()
+            .zip(&history[start..])
+            .filter(|(value, flags)| value.is_finite() && **flags & SPENT == 0)
+            .count();
+    });
+    count
+}
+
+/// One value under the masks, if that is all there is.
+fn constant(job: &Job, masks: &Masks) -> Option<Vec<u8>> {
+    let (cells, size) = (job.cells, job.cells.element.size());
+    let open = |&(cell, _): &(usize, &[u8])| masks.covered.as_ref().is_none_or(|covered| covered[cell] == 0);
+    let mut values = cells.bytes.chunks_exact(size).enumerate().filter(open).map(|(_, value)| value);
+    let first = values.next().unwrap_or(&cells.bytes[..size]);
+    let (kind, body) = lossless::encode(cells.element, first);
+    values.all(|value| value == first).then(|| [masks.head(kind as u8), body].concat())
+}
+
+fn try_lossy(job: &Job, tolerance: Tolerance, masks: &Masks, glance: &Glance, smallest: &mut Smallest) {
+    let Job { cells, summary, .. } = *job;
+    let (count, best) = (cells.count(), job.settings.effort == Effort::Best);
+    let rounding_helps = matches!(tolerance, Tolerance::Each(_)) || tolerance.typical(summary.count) < 0.6;
+    let whole = !cells.element.is_float() || glance.whole && rounding_helps && is_whole(job);
+    let fit = Fit { job, masks, tolerance, whole };
+    // Under half a step, whole numbers come back exact for little more than the bound costs.
+    let near_exact = whole && tolerance.typical(summary.count) < tune(75, 0.4);
+    let transforms = |fit: Fit, smallest: &mut Smallest| {
+        smallest.offer(fit.transform());
+        if near_exact && matches!(tolerance, Tolerance::Mean { .. }) {
+            smallest.offer(Fit { tolerance: Tolerance::Each(0.0), ..fit }.transform());
+        }
+    };
+    if !is_line(&cells.shape) {
+        transforms(fit, smallest);
+        let (bits, share) = glance.common;
+        let mask_bits = tune(76, 3.0) * glance.borders;
+        let value = cells.element.value_of(bits);
+        let promising = best
+            || job.settings.effort != Effort::Fast
+                && smallest.bits(count) * share.min(0.5) > mask_bits + 0.02;
+        if share > 0.1 && promising && value.is_finite() && !job.marks.contains(&value) {
+            let mut masks = masks.clone();
+            masks.add(cells, Content::Common(bits), cells.element.matching(&cells.bytes, bits));
+            let before = smallest.bits(count);
+            transforms(Fit { masks: &masks, ..fit }, smallest);
+            crate::count(5 + usize::from(smallest.bits(count) < before));
+        }
+    }
+    if best || smallest.bits(count) > tune(77, 0.7) * glance.lossless_bits {
+        let before = smallest.bits(count);
+        smallest.offer(fit.grid());
+        crate::count(7 + usize::from(smallest.bits(count) < before));
+    }
+}
+
+fn is_whole(job: &Job) -> bool {
+    let mut whole = true;
+    job.cells.for_each_block(job.marks, |_, values| {
+        whole &= simd!(
+            values.iter().fold(true, |all, &value| all & (!value.is_finite() | (value == value.trunc())))
+        );
+    });
+    whole
+}

@@ -1,0 +1,56 @@
+//! Guesses, from a few pairs of neighbours, which other ways of storing a brick are worth a try.
+
+use crate::chunk::source::Cells;
+
+const PAIRS: usize = 256;
+
+pub struct Glance {
+    /// Whether every finite value seen is a whole number.
+    pub whole: bool,
+    /// The bits of the most common value, and its share of the cells.
+    pub common: (u64, f64),
+    /// The share of cells that hold the common value while their neighbour does not, or the reverse.
+    pub borders: f64,
+    /// A hopeful guess at lossless bits for each value.
+    pub lossless_bits: f64,
+}
+
+/// Returns the entropy, and the most common item with its count.
+fn tally(mut items: Vec<u64>) -> (f64, (u64, usize)) {
+    items.sort_unstable();
+    let runs = || items.chunk_by(|a, b| a == b);
+    let share = |run: &[u64]| run.len() as f32 / items.len() as f32;
+    let entropy: f32 = runs().map(|run| -share(run) * crate::kernel::log2(share(run))).sum();
+    (
+        entropy.into(),
+        runs().map(|run| (run[0], run.len())).max_by_key(|&(_, count)| count).unwrap_or_default(),
+    )
+}
+
+impl Glance {
+    pub fn at(cells: &Cells) -> Self {
+        let (element, last) = (cells.element, cells.count() - 1);
+        let pair = |i: usize| {
+            let cell = ((i as f64 * 0.618_033_988_75).fract() * last as f64) as usize;
+            (element.bits_at(&cells.bytes, cell), element.bits_at(&cells.bytes, last.min(cell + 1)))
+        };
+        let pairs: Vec<(u64, u64)> = (0..PAIRS.min(last + 1)).map(pair).collect();
+        let (value_bits, (common, count)) = tally(pairs.iter().map(|pair| pair.0).collect());
+        let (step_bits, _) = tally(
+            pairs
+                .iter()
+                .map(|&(a, b)| if a == b { 0 } else { (element.value_of(b) - element.value_of(a)).to_bits() })
+                .collect(),
+        );
+        let share = |count: usize| count as f64 / pairs.len() as f64;
+        Self {
+            whole: pairs
+                .iter()
+                .map(|pair| element.value_of(pair.0))
+                .all(|value| !value.is_finite() || value == value.trunc()),
+            common: (common, share(count)),
+            borders: share(pairs.iter().filter(|&&(a, b)| (a == common) != (b == common)).count()),
+            lossless_bits: value_bits.min(step_bits),
+        }
+    }
+}

@@ -1,0 +1,139 @@
+//! From a brick's bytes to its values.
+
+use super::corrections::Corrections;
+use super::frame::Frame;
+use super::masks::{Content, Masks};
+use super::{CORRECTED, DOUBLE, GAPS, Kind, LOSSY, MASKED, MOST_VALUES, lossless};
+use crate::chunk::ElementType;
+use crate::chunk::bytes::Cursor;
+use crate::chunk::convert::BLOCK;
+use crate::coder::entropy::Reader;
+use crate::coder::{compact, progressive};
+use crate::error::{Error, Result, intact};
+use crate::kernel::Real;
+use crate::tucker::{LONGEST_AXIS, Tucker};
+
+pub struct Brick<'a> {
+    element: ElementType,
+    shape: Vec<usize>,
+    kind: Kind,
+    flags: u8,
+    masks: &'a [u8],
+    body: &'a [u8],
+}
+
+impl<'a> Brick<'a> {
+    /// Checks the brick's kind against its shape, and decodes nothing.
+    pub fn parse(bytes: &'a [u8], element: ElementType, shape: Vec<usize>) -> Result<Self> {
+        let mut cursor = Cursor(bytes);
+        let flags = cursor.byte()?;
+        let kind =
+            *Kind::ALL.get(usize::from(flags & 7)).ok_or(Error::Damaged("a brick is of no known kind"))?;
+        let masks = if flags & MASKED != 0 { cursor.sized()? } else { &[] };
+        intact((flags & GAPS != 0) == (masks.first() == Some(&0)), "a brick's masks do not match its flags")?;
+        intact(
+            kind.is_exact() && masks.is_empty() || shape.iter().product::<usize>() <= MOST_VALUES,
+            "a brick is too large",
+        )?;
+        intact(
+            kind.is_exact() || kind == Kind::Flat || shape.iter().all(|&n| n <= LONGEST_AXIS),
+            "a brick is too long",
+        )?;
+        Ok(Self { element, shape, kind, flags, masks, body: cursor.0 })
+    }
+
+    pub fn has_gaps(&self) -> bool {
+        self.flags & GAPS != 0
+    }
+
+    pub fn is_lossy(&self) -> bool {
+        self.flags & LOSSY != 0
+    }
+
+    pub fn is_compact(&self) -> bool {
+        self.kind == Kind::Compact
+    }
+
+    /// For each cell: whether the brick leaves it alone, and whether it took a share of the error.
+    pub fn coverage(&self) -> Result<(Vec<u8>, Vec<u8>)> {
+        let masks = Masks::parse(self.masks, self.element, &self.shape)?;
+        let count = self.shape.iter().product();
+        let mut measured = vec![u8::from(self.is_lossy()); count];
+        for mask in masks.all.iter().filter(|mask| matches!(mask.content, Content::Gap | Content::Mark(_))) {
+            measured.iter_mut().zip(&mask.cells).for_each(|(measured, masked)| *measured &= !masked);
+        }
+        Ok((masks.gaps().map_or_else(|| vec![0; count], <[u8]>::to_vec), measured))
+    }
+
+    /// Writes every cell of `out`, and returns the ones that are gaps and so hold junk.
+    pub fn decode(&self, fraction: f64, out: &mut [u8]) -> Result<Option<Vec<u8>>> {
+        let masks = Masks::parse(self.masks, self.element, &self.shape)?;
+        match self.kind {
+            kind if kind.is_exact() => lossless::decode(kind, self.element, self.body, out)?,
+            _ if self.flags & DOUBLE != 0 => self.render::<f64>(&masks, fraction, out),
+            _ => self.render::<f32>(&masks, fraction, out),
+        }
+        masks.apply(self.element, out);
+        Ok(masks.gaps().map(<[u8]>::to_vec))
+    }
+
+    fn model<R: Real>(&self, reader: &mut Reader, fraction: f64) -> (Frame, Option<Tucker<'static, R>>) {
+        let mut frame = Frame::default();
+        frame.code(reader);
+        let limit = if fraction < 1.0 { (fraction * self.body.len() as f64) as usize } else { usize::MAX };
+        let model = match self.kind {
+            Kind::Compact => Some(compact::read(reader, &self.shape)),
+            Kind::Progressive => Some(progressive::read(reader, &self.shape, limit)),
+            _ => None,
+        };
+        (frame, model)
+    }
+
+    fn render<R: Real>(&self, masks: &Masks, fraction: f64, out: &mut [u8]) {
+        let mut reader = Reader::new(self.body);
+        let (frame, model) = self.model::<R>(&mut reader, fraction);
+        let working = model.map(|model| model.expand());
+        let complete = fraction >= 1.0 || self.kind != Kind::Progressive;
+        let corrections = (self.flags & CORRECTED != 0 && complete).then(|| {
+            let mut corrections = Corrections::new(&self.shape, 1.0, 1.0);
+            corrections.code(&mut reader, masks.covered.as_deref());
+            corrections
+        });
+        let (mut block, size) = ([0.0; BLOCK], self.element.size());
+        for (index, cells) in out.chunks_mut(BLOCK * size).enumerate() {
+            let values = &mut block[..cells.len() / size];
+            frame.render(working.as_deref(), corrections.as_ref(), index * BLOCK, values);
+            self.element.narrow(values, cells);
+        }
+    }
+
+    /// The brick with a matrix applied to each axis, if it is a Tucker model and nothing more.
+    pub fn filtered(&self, weights: &[Vec<f64>], fraction: f64) -> Result<Option<Vec<f64>>> {
+        if self.kind.is_exact() || self.flags & (MASKED | CORRECTED) != 0 || weights.len() != self.shape.len()
+        {
+            return Ok(None);
+        }
+        Ok(if self.flags & DOUBLE != 0 {
+            self.filter::<f64>(weights, fraction)
+        } else {
+            self.filter::<f32>(weights, fraction)
+        })
+    }
+
+    fn filter<R: Real>(&self, weights: &[Vec<f64>], fraction: f64) -> Option<Vec<f64>> {
+        let (frame, model) = self.model::<R>(&mut Reader::new(self.body), fraction);
+        let working = model?.filtered(weights);
+        // The offset is a constant field, which each output sees through the sum of its weights.
+        let mut values = vec![frame.centre()];
+        for (weights, &n) in weights.iter().zip(&self.shape) {
+            let totals: Vec<f64> = weights.chunks(n).map(|row| row.iter().sum()).collect();
+            let outer = std::mem::take(&mut values);
+            outer.iter().for_each(|outer| values.extend(totals.iter().map(|total| outer * total)));
+        }
+        values
+            .iter_mut()
+            .zip(working.iter())
+            .for_each(|(value, working)| *value += working.wide() * frame.unit());
+        Some(values)
+    }
+}

@@ -1,0 +1,188 @@
+//! From a chunk's values to a stream: padding, tiles, the target as a tolerance, and the bricks.
+
+use super::brick::{self, Bound, Job};
+use super::container::{Container, Layer};
+use super::region::Region;
+use super::source::Source;
+use super::survey::{Survey, looks_missing};
+use super::{Effort, Layout, Settings, Target, padding, parallel};
+use crate::coder::Seeker;
+use crate::error::Result;
+use crate::kernel::with_default_float_rules;
+use crate::tucker::LONGEST_AXIS;
+use std::borrow::Cow;
+
+/// Compresses values given as bytes in the CPU's order. They need no alignment.
+pub fn compress_bytes(bytes: &[u8], layout: &Layout, settings: &Settings) -> Result<Vec<u8>> {
+    with_default_float_rules(|| {
+        check(bytes, layout, settings)?;
+        Ok(encode(Source { layout, bytes, history: None }, settings))
+    })
+}
+
+pub(super) fn check(bytes: &[u8], layout: &Layout, settings: &Settings) -> Result<()> {
+    settings.target.validate()?;
+    layout.check_buffer(bytes.len())
+}
+
+pub(super) fn encode(source: Source, settings: &Settings) -> Vec<u8> {
+    let layout = source.layout;
+    // Arrays of one axis are usually coordinates.
+    let settings = &Settings {
+        target: if layout.shape().len() < 2 { Target::Lossless } else { settings.target },
+        ..*settings
+    };
+    let declared = declared(layout, settings);
+    let (background, data) = padding::crop(&source, &declared);
+    let mut container = Container { background, ..Container::new(layout) };
+    let value = layout.element().value_of(background);
+    // With nothing to compare it to, only a huge constant is taken for a mark.
+    container.note_missing(
+        (value.is_finite()
+            && (declared.contains(&background) || layout.element().is_float() && value.abs() >= 1e19))
+            .then_some(background)
+            .filter(|_| data.as_ref().is_none_or(|data| data.count() < layout.count())),
+    );
+    let mut stream = match data {
+        Some(data) => add_layer(&container, source, &data, settings, 0),
+        None => container.to_bytes(),
+    };
+    if stream.len() > layout.max_compressed_len() {
+        let raw = brick::raw(layout.element(), &source.cells(&Region::whole(layout.shape())).bytes);
+        stream = Container {
+            layers: vec![Layer::single(Region::whole(layout.shape()), Cow::Owned(raw))],
+            ..container
+        }
+        .to_bytes();
+    }
+    stream
+}
+
+/// The bits of the values that the user named as missing.
+fn declared(layout: &Layout, settings: &Settings) -> Vec<u64> {
+    let element = layout.element();
+    let storable = |&value: &f64| element.is_float() || element.value_of(element.bits_of(value)) == value;
+    let fill = settings.fill_bits.map(|bits| bits & (u64::MAX >> (64 - 8 * element.size())));
+    fill.into_iter().chain(settings.missing.filter(storable).map(|value| element.bits_of(value))).collect()
+}
+
+/// The stream of `container` with one more layer, over `region`. A size target pays for `paid` bytes
+/// on top of what the new values earn.
+pub(super) fn add_layer(
+    container: &Container,
+    source: Source,
+    region: &Region,
+    settings: &Settings,
+    paid: usize,
+) -> Vec<u8> {
+    let element = source.layout.element();
+    let splits = splits(region, settings);
+    let tiles: Vec<Region> = region.tiles(&splits).collect();
+    let declared = declared(source.layout, settings);
+    let finite: Vec<f64> =
+        declared.iter().map(|&bits| element.value_of(bits)).filter(|value| value.is_finite()).collect();
+    let mut survey = Survey::new(source, &tiles, settings.threads, finite.clone());
+    let any_declared = survey.whole.count < region.count();
+    match settings.target {
+        Target::Lossless => {}
+        Target::Rmse(tolerance) | Target::MaxError(tolerance) => survey.find_marks(4.0 * tolerance),
+        _ => survey.find_marks(0.0),
+    }
+    let found = survey.marks[finite.len()..]
+        .iter()
+        .filter(|&&mark| looks_missing(mark))
+        .map(|&mark| element.bits_of(mark));
+    let missing: Vec<u64> = declared
+        .iter()
+        .copied()
+        .filter(|&bits| any_declared && element.value_of(bits).is_finite())
+        .chain(found)
+        .collect();
+
+    let jobs: Vec<_> = tiles.iter().zip(&survey.by_tile).collect();
+    let within = |bound: Bound| {
+        let brick = |&(tile, summary): &(&Region, _)| {
+            Cow::Owned(brick::encode(&Job {
+                cells: &source.cells(tile),
+                marks: &survey.marks,
+                summary,
+                bound,
+                settings,
+            }))
+        };
+        let mut container = container.clone();
+        container.note_missing(missing.iter().copied());
+        container.layers.push(Layer {
+            region: region.clone(),
+            splits: splits.clone(),
+            bricks: parallel::map(&jobs, settings.threads, brick),
+        });
+        container.to_bytes()
+    };
+    match settings.target {
+        Target::RelativeError(ratio) => within(Bound::Mean(ratio * survey.root_mean_square())),
+        Target::Rmse(tolerance) => within(Bound::Mean(tolerance)),
+        Target::Psnr(decibels) => within(Bound::Mean(survey.half_range() * 10f64.powf(-decibels / 20.0))),
+        Target::MaxError(tolerance) => within(Bound::Each(tolerance)),
+        Target::Bits(bits) => {
+            let budget = paid.saturating_add((bits * survey.whole.count as f64 / 8.0) as usize);
+            within_size(budget, bits, 0.5 * survey.whole.high - 0.5 * survey.whole.low, within)
+        }
+        Target::Lossless => within(Bound::Exact),
+    }
+}
+
+/// The most accurate stream found within `budget` bytes, or else the smallest.
+fn within_size(budget: usize, bits: f64, half_range: f64, within: impl Fn(Bound) -> Vec<u8>) -> Vec<u8> {
+    let exact = within(Bound::Exact);
+    if exact.len() <= budget || !half_range.is_normal() {
+        return exact;
+    }
+    let mut best = within(Bound::Mean(2.0 * half_range));
+    let mut seeker = Seeker::new(0.985 * budget as f64, 0.4);
+    let mut fineness = 100.0 * bits.min(50.0).exp2();
+    for _ in 0..40 {
+        if best.len() as f64 >= 0.965 * budget as f64 {
+            break;
+        }
+        let stream = within(Bound::Mean(half_range / fineness));
+        fineness = seeker.after(fineness, stream.len() as f64);
+        if (best.len()..=budget).contains(&stream.len()) {
+            best = stream;
+        }
+    }
+    best
+}
+
+/// How many bricks to make along each axis. A mode product's cost for each value grows with the
+/// edge, and so does what a basis can find.
+fn splits(region: &Region, settings: &Settings) -> Vec<usize> {
+    let shape = &region.shape;
+    let long_axes = shape.iter().filter(|&&n| n > 4).count();
+    let generous = settings.progressive || settings.effort == Effort::Best;
+    let (edge, most) = match long_axes {
+        _ if settings.target == Target::Lossless || brick::is_line(shape) => (usize::MAX, 1 << 20),
+        ..=1 => (128, 1 << 21),
+        2 if settings.progressive => (128, 1 << 21),
+        2 => (256, 1 << 21),
+        _ if settings.progressive => (LONGEST_AXIS, brick::MOST_VALUES),
+        _ if generous => (crate::tune(73, 128.0) as usize, brick::MOST_VALUES),
+        _ => (128, 1 << 21),
+    };
+    // A basis is not worth more work than its fibres.
+    let edge_for = |n: usize| if edge == usize::MAX { edge } else { edge.min(128.max(region.count() / n)) };
+    let mut splits: Vec<usize> = shape.iter().map(|&n| n.div_ceil(edge_for(n))).collect();
+    let lengths = |splits: &[usize]| -> Vec<usize> {
+        shape.iter().zip(splits).map(|(n, parts)| n.div_ceil(*parts)).collect()
+    };
+    while lengths(&splits).iter().product::<usize>() > most {
+        let (axis, _) = lengths(&splits)
+            .into_iter()
+            .enumerate()
+            .rev()
+            .max_by_key(|&(_, n)| n)
+            .expect("a large box has axes");
+        splits[axis] += 1;
+    }
+    splits
+}

@@ -1,0 +1,219 @@
+//! What a chunk's measured values are like, and which values are not measurements at all.
+
+use super::convert::BLOCK;
+use super::parallel;
+use super::region::Region;
+use super::source::{Cells, Source};
+use crate::kernel::{larger, simd, smaller, sum_by};
+
+/// The most undeclared marks that are sought at each end of the range.
+const DEEPEST: usize = 4;
+
+/// A summary of the finite values among some cells.
+#[derive(Debug, Clone)]
+pub struct Summary {
+    pub low: f64,
+    pub high: f64,
+    pub count: usize,
+    /// May be infinite for huge values.
+    pub sum: f64,
+    /// Some of the values, every block's extremes among them.
+    witnesses: Vec<f64>,
+}
+
+/// The extremes of the values strictly between two limits.
+#[inline(always)]
+fn extremes(values: &[f64], above: f64, below: f64) -> (f64, f64) {
+    // Integers of the same order let the compiler vectorise the search.
+    let key = |value: f64| value.to_bits() as i64 ^ ((value.to_bits() as i64 >> 63) as u64 >> 1) as i64;
+    let value = |bits: i64| f64::from_bits(key(f64::from_bits(bits as u64)) as u64);
+    let (mut low, mut high) = (key(f64::INFINITY), key(f64::NEG_INFINITY));
+    for &value in values {
+        let inside = (above < value) & (value < below);
+        low = low.min(if inside { key(value) } else { i64::MAX });
+        high = high.max(if inside { key(value) } else { i64::MIN });
+    }
+    (value(low), value(high))
+}
+
+impl Summary {
+    const EMPTY: Self =
+        Self { low: f64::INFINITY, high: f64::NEG_INFINITY, count: 0, sum: 0.0, witnesses: Vec::new() };
+
+    pub fn of(cells: &Cells, aside: &[f64]) -> Self {
+        let mut summary = Self::EMPTY;
+        let stride = if cells.count() < 64 * BLOCK { 61 } else { BLOCK };
+        cells.for_each_block(aside, |_, values| {
+            let ((low, high), count, sum) = simd!((
+                extremes(values, f64::NEG_INFINITY, f64::INFINITY),
+                values.iter().filter(|value| value.is_finite()).count(),
+                sum_by(values, |value| if value.is_finite() { value } else { 0.0 }),
+            ));
+            summary
+                .witnesses
+                .extend(values.iter().step_by(stride).chain(&[low, high]).filter(|value| value.is_finite()));
+            summary.absorb(Self { low, high, count, sum, witnesses: Vec::new() });
+        });
+        summary
+    }
+
+    fn absorb(&mut self, other: Self) {
+        (self.low, self.high) = (smaller(self.low, other.low), larger(self.high, other.high));
+        (self.count, self.sum) = (self.count + other.count, self.sum + other.sum);
+        self.witnesses.extend(other.witnesses);
+    }
+
+    pub fn magnitude(&self) -> f64 {
+        self.low.abs().max(self.high.abs())
+    }
+
+    /// False only if no stretch of a fifth of the range is free of values.
+    fn may_have_gap(&self) -> bool {
+        let scale = 32.0 / (0.5 * self.high - 0.5 * self.low);
+        let seen = self
+            .witnesses
+            .iter()
+            .fold(0u32, |seen, value| seen | 1 << (((0.5 * value - 0.5 * self.low) * scale) as u32).min(31));
+        self.low < self.high && (0..28).any(|bin| seen >> bin & 0x1f == 0)
+    }
+}
+
+/// Whether a value is one that people use to mean "missing": huge, all nines, or at the end of 16 bits.
+pub fn looks_missing(value: f64) -> bool {
+    let size = value.abs();
+    let nines = |scale: f64| (3..10).any(|digits| (size * scale + 1.0 - 10f64.powi(digits)).abs() < 0.1);
+    size >= 1e9
+        || [1.0, 10.0, 100.0, 1000.0].into_iter().any(nines)
+        || [32767.0, 32768.0, 65535.0].contains(&size)
+}
+
+/// The tiles of a chunk that are about to be coded.
+pub struct Survey<'a> {
+    source: Source<'a>,
+    tiles: &'a [Region],
+    threads: usize,
+    /// Finite values that are kept exact and are not measurements.
+    pub marks: Vec<f64>,
+    pub whole: Summary,
+    pub by_tile: Vec<Summary>,
+}
+
+impl<'a> Survey<'a> {
+    pub fn new(source: Source<'a>, tiles: &'a [Region], threads: usize, declared: Vec<f64>) -> Self {
+        let mut survey =
+            Self { source, tiles, threads, marks: declared, whole: Summary::EMPTY, by_tile: Vec::new() };
+        survey.summarise();
+        survey
+    }
+
+    fn summarise(&mut self) {
+        self.by_tile = parallel::map(self.tiles, self.threads, |tile| {
+            Summary::of(&self.source.cells(tile), &self.marks)
+        });
+        self.whole = Summary::EMPTY;
+        for summary in &mut self.by_tile {
+            let witnesses = std::mem::take(&mut summary.witnesses);
+            self.whole.absorb(Summary { witnesses, ..*summary });
+        }
+    }
+
+    /// Folds `measure` of every block, in an order that does not depend on the threads.
+    fn fold<T: Copy + Send + Sync>(
+        &self,
+        zero: T,
+        measure: impl Fn(&[f64]) -> T + Sync,
+        merge: impl Fn(T, T) -> T + Sync,
+    ) -> T {
+        let tile = |tile: &Region| {
+            let mut total = zero;
+            self.source
+                .cells(tile)
+                .for_each_block(&self.marks, |_, values| total = merge(total, measure(values)));
+            total
+        };
+        parallel::map(self.tiles, self.threads, tile).into_iter().fold(zero, &merge)
+    }
+
+    /// The next values inward of `low` and `high`, and how often those two occur.
+    fn inside(&self, low: f64, high: f64) -> ([f64; 2], [usize; 2]) {
+        let measure = |values: &[f64]| {
+            simd!((
+                extremes(values, low, high).into(),
+                [low, high].map(
+                    #[inline(always)]
+                    |end| values.iter().filter(|&&value| value == end).count()
+                )
+            ))
+        };
+        let merge = |(a, m): ([f64; 2], [usize; 2]), (b, n): ([f64; 2], [usize; 2])| {
+            ([a[0].min(b[0]), a[1].max(b[1])], [m[0] + n[0], m[1] + n[1]])
+        };
+        self.fold(([f64::INFINITY, f64::NEG_INFINITY], [0; 2]), measure, merge)
+    }
+
+    /// Adds the values that lie far from the rest, and more than `least_gap` from them, to the marks.
+    pub fn find_marks(&mut self, least_gap: f64) {
+        if !self.whole.may_have_gap() || self.whole.high - self.whole.low <= least_gap {
+            return;
+        }
+        // The distinct values nearest to each end, in order, with their counts.
+        let (mut ends, mut found) = ([self.whole.low, self.whole.high], Vec::new());
+        while found.len() < 2 * DEEPEST + 2 && ends[0] <= ends[1] {
+            let last = found.len() == 2 * DEEPEST;
+            let (next, counts) = if last { (ends, [0; 2]) } else { self.inside(ends[0], ends[1]) };
+            found.extend(ends.into_iter().zip(counts));
+            ends = next;
+        }
+        found.sort_by(|a, b| a.0.total_cmp(&b.0));
+        found.dedup_by_key(|(value, _)| *value);
+
+        let is_far = |peeled: &[(f64, usize)], gap: f64, range: f64| {
+            let likely = peeled.iter().all(|&(value, count)| count > 2 || looks_missing(value));
+            gap > least_gap && gap > range * if likely { 0.25 } else { 8.0 }
+        };
+        let last = found.len() - 1;
+        let mut cuts: Vec<(usize, usize)> = (0..=DEEPEST.min(last))
+            .flat_map(|low| (last.saturating_sub(DEEPEST).max(low)..=last).map(move |high| (low, high)))
+            .collect();
+        cuts.retain(|&(low, high)| {
+            let range = found[high].0 - found[low].0;
+            (low == 0 || is_far(&found[..low], found[low].0 - found[low - 1].0, range))
+                && (high == last || is_far(&found[high + 1..], found[high + 1].0 - found[high].0, range))
+        });
+        // Peel as much as possible, and leave the values that look least like marks.
+        let Some((low, high)) =
+            cuts.into_iter().min_by_key(|&(low, high)| (high - low, looks_missing(found[low].0)))
+        else {
+            return;
+        };
+        if high - low < last {
+            self.marks.extend(found[..low].iter().chain(&found[high + 1..]).map(|(value, _)| value));
+            self.summarise();
+        }
+    }
+
+    /// Half the range. Zeros at either end are left out: they may be cells not yet written.
+    pub fn half_range(&self) -> f64 {
+        let Summary { low, high, .. } = self.whole;
+        let (low, high) = match (low == 0.0, high == 0.0) {
+            (false, false) => (low, high),
+            (true, _) => (self.inside(low, high).0[0].min(high), high),
+            (_, true) => (low, self.inside(low, high).0[1].max(low)),
+        };
+        (0.5 * high - 0.5 * low - self.source.layout.element().widening_error(self.whole.magnitude()))
+            .max(0.0)
+    }
+
+    pub fn root_mean_square(&self) -> f64 {
+        let unit = self.whole.magnitude().max(f64::MIN_POSITIVE);
+        let scale = 1.0 / unit;
+        let squares = |values: &[f64]| {
+            simd!(sum_by(values, |value| if value.is_finite() {
+                (value * scale) * (value * scale)
+            } else {
+                0.0
+            }))
+        };
+        (self.fold(0.0, squares, |a, b| a + b) / self.whole.count.max(1) as f64).sqrt() * unit
+    }
+}
