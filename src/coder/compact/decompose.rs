@@ -98,7 +98,7 @@ fn project<R: Real>(tensor: &Tensor<R>, energy: f64, axis: usize, choice: &Choic
 
 impl<R: Real> Compact<R> {
     pub fn new(tensor: &Tensor<R>, goal: Goal, search: Search) -> Self {
-        let basis = if tune(70, 0.0) > 0.0 { Basis::Wavelet } else { Basis::Cosine };
+        let basis = if tune(70, 1.0) > 0.0 { Basis::Wavelet } else { Basis::Cosine };
         let probes: Vec<_> = tensor.shape().iter().map(|&n| Cow::Borrowed(basis.analysis(n))).collect();
         Self::sweep(tensor, goal, search, &probes, |_, _| true)
     }
@@ -134,6 +134,7 @@ impl<R: Real> Compact<R> {
             let learnable = n * n <= input.len() && n * n * n <= search.eigen_work * input.len();
             let mut options = vec![Kind::Fixed(Basis::Cosine), Kind::Fixed(Basis::Wavelet), Kind::Learned];
             options.retain(|&kind| allowed(axis, kind) && (learnable || kind != Kind::Learned));
+            if tune(90+axis, -1.0) >= 0.0 { options = vec![[Kind::Fixed(Basis::Cosine), Kind::Fixed(Basis::Wavelet), Kind::Learned][tune(90+axis, -1.0) as usize]]; }
             let left = match goal {
                 Goal::SquaredError(error) => Goal::SquaredError((error - dropped).max(0.01 * error)),
                 step => step,
