@@ -131,6 +131,15 @@ def test_compare_measures_and_fails_on_a_bound(unit):
     assert "shapes differ" in refusal("compare", "a.npy", "b.npy")
 
 
+@pytest.mark.parametrize(
+    ("dtype", "a", "b"), [("i1", -128, 127), ("i8", -(2**63), 2**63 - 1), ("u8", 2**64 - 1, 2**64 - 2)]
+)
+def test_compare_subtracts_integers_exactly(dtype, a, b):
+    np.save("a.npy", np.array([a], dtype))
+    np.save("b.npy", np.array([b], dtype))
+    assert h5tucker("compare", "a.npy", "b.npy")["datasets"][0]["max_error"] == float(abs(a - b))
+
+
 def test_compare_takes_whole_files():
     write_netcdf("in.nc", field(SHAPE))
     h5tucker("repack", "in.nc", "out.nc", "--rmse", "0.1")

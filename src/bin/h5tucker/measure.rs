@@ -4,7 +4,7 @@ use h5z_tucker::{Element, Target};
 use serde_json::{Value, json};
 
 use crate::meaning::Meaning;
-use crate::numbers::{values, with_type};
+use crate::numbers::{distance, values, with_type};
 
 /// The encoder and this check add the same squares in different orders.
 const SUM_ROUNDING: f64 = 1e-9;
@@ -69,7 +69,7 @@ impl Errors {
             let changed = u64::from(before.pattern() != after.pattern());
             errors.changed += changed;
             if is_measured(before) && is_measured(after) {
-                errors.add(meaning.physical(before.widen()), before.distance(after) * meaning.scale);
+                errors.add(meaning.physical(before.widen()), distance(before, after) * meaning.scale);
             } else {
                 errors.missing_changed += changed;
             }

@@ -95,3 +95,12 @@ pub fn narrow(element: ElementType, values: &[f64]) -> Vec<u8> {
     }
     with_type!(element, T => each::<T>(values))
 }
+
+/// `abs(a - b)`. Integers are subtracted before any rounding to a double.
+pub fn distance<T: Element>(a: T, b: T) -> f64 {
+    if T::TYPE.is_float() {
+        return (a.widen() - b.widen()).abs();
+    }
+    let (low, high) = if a < b { (a, b) } else { (b, a) };
+    T::from_pattern(high.pattern().wrapping_sub(low.pattern())).pattern() as f64
+}

@@ -134,7 +134,12 @@ impl<R: Real> Compact<R> {
             let learnable = n * n <= input.len() && n * n * n <= search.eigen_work * input.len();
             let mut options = vec![Kind::Fixed(Basis::Cosine), Kind::Fixed(Basis::Wavelet), Kind::Learned];
             options.retain(|&kind| allowed(axis, kind) && (learnable || kind != Kind::Learned));
-            if tune(90+axis, -1.0) >= 0.0 { options = vec![[Kind::Fixed(Basis::Cosine), Kind::Fixed(Basis::Wavelet), Kind::Learned][tune(90+axis, -1.0) as usize]]; }
+            if tune(90 + axis, -1.0) >= 0.0 {
+                options = vec![
+                    [Kind::Fixed(Basis::Cosine), Kind::Fixed(Basis::Wavelet), Kind::Learned]
+                        [tune(90 + axis, -1.0) as usize],
+                ];
+            }
             let left = match goal {
                 Goal::SquaredError(error) => Goal::SquaredError((error - dropped).max(0.01 * error)),
                 step => step,
