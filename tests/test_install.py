@@ -92,6 +92,10 @@ def test_destdir_stages_the_tree_and_stays_out_of_its_files(tmp_path):
     assert shlex.split(flags.stdout) == ["-I/opt/h5z tucker/include"]
 
 
+def test_the_command_is_installed(prefix):
+    assert VERSION in run(prefix / "bin" / "h5tucker", "--version").stdout
+
+
 def test_the_header_serves_cpp(shell, tmp_path):
     source = "#include <h5z_tucker.h>\n#include <cstdio>\nint main() { std::puts(H5Z_tucker_version()); }\n"
     (tmp_path / "a.cpp").write_text(source)
