@@ -110,3 +110,71 @@ functions! {
         Hid, *const c_char, *const c_char, c_uint, Hid, Hid, Hid, *const c_char, ...
     ) -> c_int;
 }
+
+/// Holds the declarations above against `hdf5-sys`, which the command brings in.
+#[cfg(all(test, feature = "cli"))]
+mod tests {
+    use std::mem::offset_of;
+
+    use hdf5_sys::{h5d, h5e, h5p, h5pl, h5t, h5z};
+
+    use super::*;
+
+    #[test]
+    fn constants_are_hdf5s() {
+        assert_eq!(CLASS_VERSION as c_uint, h5z::H5Z_CLASS_T_VERS);
+        assert_eq!(PLUGIN_TYPE_FILTER, h5pl::H5PL_type_t::H5PL_TYPE_FILTER as c_int);
+        assert_eq!(FLAG_MANDATORY, h5z::H5Z_FLAG_MANDATORY);
+        assert_eq!(FLAG_OPTIONAL, h5z::H5Z_FLAG_OPTIONAL);
+        assert_eq!(FLAG_REVERSE, h5z::H5Z_FLAG_REVERSE);
+        assert_eq!(FILTER_SHUFFLE, h5z::H5Z_FILTER_SHUFFLE);
+        assert_eq!(FILTER_FLETCHER32, h5z::H5Z_FILTER_FLETCHER32);
+        assert_eq!(FILL_VALUE_USER_DEFINED, h5d::H5D_fill_value_t::H5D_FILL_VALUE_USER_DEFINED as c_int);
+        assert_eq!(DEFAULT_ERROR_STACK, h5e::H5E_DEFAULT);
+        assert_eq!(MAJOR_MESSAGE, h5e::H5E_type_t::H5E_MAJOR as c_int);
+        assert_eq!(MINOR_MESSAGE, h5e::H5E_type_t::H5E_MINOR as c_int);
+    }
+
+    #[test]
+    fn the_filter_class_has_hdf5s_layout() {
+        macro_rules! same_offsets {
+            ($($field:ident)*) => {$(
+                assert_eq!(offset_of!(FilterClass, $field), offset_of!(h5z::H5Z_class2_t, $field));
+            )*};
+        }
+        same_offsets!(version id encoder_present decoder_present name can_apply set_local filter);
+        assert_eq!(size_of::<FilterClass>(), size_of::<h5z::H5Z_class2_t>());
+        let _same_callbacks = |class: FilterClass| h5z::H5Z_class2_t {
+            can_apply: Some(class.can_apply),
+            set_local: Some(class.set_local),
+            filter: Some(class.filter),
+            ..Default::default()
+        };
+    }
+
+    /// A comparison compiles only when the two signatures are equal.
+    #[test]
+    fn the_linked_functions_are_hdf5s() {
+        let found = crate::hdf5::locate::linked().expect("this test links HDF5");
+        macro_rules! same_functions {
+            ($($module:ident::$name:ident)*) => {$(
+                let [ours, theirs] = [found.$name, $module::$name];
+                assert!(std::ptr::fn_addr_eq(ours, theirs), stringify!($name));
+            )*};
+        }
+        same_functions!(
+            h5z::H5Zregister h5t::H5Tencode h5p::H5Pget_chunk h5p::H5Pget_fill_value h5p::H5Pget_nfilters
+            h5p::H5Pget_filter2 h5p::H5Pset_filter h5p::H5Pmodify_filter h5e::H5Eregister_class h5e::H5Epush2
+        );
+        // These two take a C enum, which is declared above as an integer.
+        let defined: unsafe extern "C" fn(Hid, *mut h5d::H5D_fill_value_t) -> c_int =
+            h5p::H5Pfill_value_defined;
+        let create: unsafe extern "C" fn(Hid, h5e::H5E_type_t, *const c_char) -> Hid = h5e::H5Ecreate_msg;
+        assert!(std::ptr::fn_addr_eq(found.H5Pfill_value_defined, defined));
+        assert!(std::ptr::fn_addr_eq(found.H5Ecreate_msg, create));
+        assert_eq!(
+            [size_of::<h5d::H5D_fill_value_t>(), size_of::<h5e::H5E_type_t>()],
+            [size_of::<c_int>(); 2]
+        );
+    }
+}
