@@ -20,14 +20,18 @@ fn points(side: usize) -> impl Iterator<Item = [usize; 3]> {
     (0..side.pow(3)).map(move |index| [index / side / side, index / side % side, index % side])
 }
 
-/// Oblique waves whose amplitude falls with their frequency, as in turbulence.
-fn field([z, y, x]: [usize; 3]) -> f32 {
+/// Oblique waves whose amplitude falls with their frequency, as in turbulence. They are bent, since
+/// plane waves have so low a rank that they would flatter the factors.
+fn field(point: [usize; 3]) -> f32 {
+    let [mut z, mut y, mut x] = point.map(|index| index as f32);
+    x += 20.0 * (y / 17.0 + z / 29.0).sin();
+    y += 20.0 * (z / 19.0 + x / 31.0).sin();
+    z += 20.0 * (x / 23.0 + y / 37.0).sin();
     let wave = |number: u8| {
         let number = f32::from(number);
         let (frequency, height) = (0.02 * 1.1f32.powf(number), (number * 0.618).fract() * 2.0 - 1.0);
         let (sine, cosine) = (number * 2.4).sin_cos();
-        let along =
-            height * z as f32 + (1.0 - height * height).sqrt() * (sine * y as f32 + cosine * x as f32);
+        let along = height * z + (1.0 - height * height).sqrt() * (sine * y + cosine * x);
         (frequency * along + number * number).sin() * frequency.powf(-5.0 / 6.0)
     };
     (0..32).map(wave).sum()
