@@ -3,7 +3,16 @@
 import h5py
 import numpy as np
 import pytest
-from conftest import CODERS, TARGETS, assert_bound, cd_values, create, field, read
+from conftest import (
+    CODERS,
+    TARGETS,
+    assert_bound,
+    cd_values,
+    create,
+    field,
+    read,
+    write,
+)
 
 # Noise near the size of the error makes each further generation of loss show.
 DATA = field((24, 28, 20), noise=0.005)
@@ -54,3 +63,16 @@ def test_appending_along_an_unlimited_axis(path, words):
             file["data"].resize(step + 1, axis=0)
             file["data"][step] = plane
         check(path, words, DATA[: step + 1])
+
+
+@pytest.mark.parametrize("holes", [False, True])
+def test_reading_a_chunk_does_not_inflate_a_fresh_write_of_its_original(path, words, holes):
+    """Some decoded values equal their originals by chance, which must not pass for a rewrite."""
+    data = field((40, 96, 128), seed=5 + holes)
+    if holes:
+        data[:, 30:50, 20:90] = np.nan
+    sizes = []
+    for _ in range(3):
+        write(path, data, words)
+        sizes.append(read(path)[1])
+    assert max(sizes) <= 1.05 * sizes[0]

@@ -82,16 +82,20 @@ def test_a_bound_checked_on_another_cpu_holds_here(path, tmp_path, cpu, options)
 
 
 @pytest.mark.parametrize(("mode", "options"), [(RMSE, 0), (MAX_ERROR, 0), (RMSE, PROGRESSIVE)])
-def test_the_thread_count_changes_no_byte(path, monkeypatch, mode, options):
+def test_the_thread_count_changes_no_byte(tmp_path, monkeypatch, mode, options):
     data = field((40, 300, 300))
     data[:, 100:140, 50:200] = np.nan
-    results, alive = set(), len(os.listdir("/proc/self/task"))
+    streams, alive = set(), len(os.listdir("/proc/self/task"))
+    # All writes come first, since the encoder takes recently read chunks into account.
     for threads in "125":
         monkeypatch.setenv("H5Z_TUCKER_THREADS", threads)
-        write(path, data, cd_values(mode, 0.02, options))
-        back, _ = read(path)
-        with h5py.File(path) as file:
-            results.add((file["data"].id.read_direct_chunk((0, 0, 0)), back.tobytes()))
-    assert len(results) == 1
+        write(tmp_path / threads, data, cd_values(mode, 0.02, options))
+        with h5py.File(tmp_path / threads) as file:
+            streams.add(file["data"].id.read_direct_chunk((0, 0, 0)))
+    assert len(streams) == 1
+    back, _ = read(tmp_path / "5")
     assert_bound(data, back, mode, 0.02)
+    for threads in "12":
+        monkeypatch.setenv("H5Z_TUCKER_THREADS", threads)
+        assert same_bits(read(tmp_path / threads)[0], back)
     assert len(os.listdir("/proc/self/task")) <= alive, "a thread outlived its call"
