@@ -12,6 +12,7 @@
 
 mod abi;
 pub(crate) mod callbacks;
+mod chunks;
 mod datatype;
 mod filter;
 pub(crate) mod guard;
@@ -21,6 +22,7 @@ pub(crate) mod parameters;
 mod stored;
 
 use crate::{Result, Settings};
+pub use chunks::suggest_chunks;
 pub use parameters::to_cd_values;
 
 /// The filter's ID. It is from HDF5's private range, and is not registered with The HDF Group.

@@ -4,9 +4,10 @@ use std::ffi::CStr;
 
 use anyhow::{Context, Result, anyhow, bail};
 use h5z_tucker::hdf5::FILTER_ID;
+use h5z_tucker::hdf5::suggest_chunks;
 use h5z_tucker::{ElementType, Layout, decompress_bytes, inspect};
 
-use crate::grid::{Region, good_chunk, tiles};
+use crate::grid::{Region, tiles};
 use crate::h5::{Dataset, File};
 use crate::meaning::Meaning;
 use crate::numbers::zeroed;
@@ -114,7 +115,7 @@ impl Array {
 
     /// The shape of the boxes that are best to read.
     pub fn part_shape(&self) -> Vec<usize> {
-        self.stream_shape().map_or_else(|| good_chunk(&self.shape), <[usize]>::to_vec)
+        self.stream_shape().map_or_else(|| suggest_chunks(&self.shape), <[usize]>::to_vec)
     }
 
     /// A box, left compressed if it is one chunk.

@@ -6,9 +6,9 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use clap::{Args, ValueEnum};
+use h5z_tucker::hdf5::suggest_chunks;
 use h5z_tucker::{Effort, Settings, Target};
 
-use crate::grid::good_chunk;
 use crate::report;
 
 /// The bound to keep, over the values that are not missing.
@@ -136,7 +136,7 @@ pub struct ChunkArgs {
 
 impl ChunkArgs {
     pub fn for_shape(&self, shape: &[usize]) -> Result<Vec<usize>> {
-        let Some(Shape(chunk)) = &self.chunks else { return Ok(good_chunk(shape)) };
+        let Some(Shape(chunk)) = &self.chunks else { return Ok(suggest_chunks(shape)) };
         let (given, actual) = (report::shape(chunk), report::shape(shape));
         ensure!(
             chunk.len() == shape.len(),

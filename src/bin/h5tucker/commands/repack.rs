@@ -3,12 +3,12 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use h5z_tucker::Target;
+use h5z_tucker::hdf5::suggest_chunks;
 use serde_json::{Value, json};
 
 use super::Common;
 use crate::array::Array;
 use crate::encode;
-use crate::grid::good_chunk;
 use crate::h5::{Copier, Dataset, Entry, File, Kind, Storage};
 use crate::measure::Errors;
 use crate::options::{ChunkArgs, CoderArgs, TargetArgs};
@@ -126,7 +126,7 @@ impl Job<'_> {
             self.arguments.coder.settings(encode::stored_target(target, &array.meaning, magnitude)?);
         settings.missing = encode::declared_mark(&array.meaning, fill.as_deref());
         // `--chunks` is for the variables that have its rank.
-        let chunk = chunks.for_shape(&array.shape).unwrap_or_else(|_| good_chunk(&array.shape));
+        let chunk = chunks.for_shape(&array.shape).unwrap_or_else(|_| suggest_chunks(&array.shape));
         Ok(Step { entry, compression: Some((target, Storage { chunk, settings })), note })
     }
 
