@@ -1,9 +1,10 @@
 # make           build the libraries, the plugin (plugin/lib) and the command (target/release)
 # make demo      compress a generated field through HDF5
 # make test      run every test; PYTEST_ARGS goes to pytest
+# make bench     compare size and speed with SPERR, SZ3 and ZFP; BENCH_ARGS="--help" lists the options
 # make install   install under PREFIX, staged in DESTDIR
 # make header    regenerate include/h5z_tucker.h
-# Only `demo` and `test` install packages: these from Debian, and tests/requirements.txt into .venv.
+# Only `demo`, `test` and `bench` install packages: these from Debian, and tests/requirements.txt into .venv.
 
 DEMO_PACKAGES := build-essential pkg-config libhdf5-dev hdf5-tools netcdf-bin
 TEST_PACKAGES := $(DEMO_PACKAGES) libnetcdf-dev gfortran libhdf5-openmpi-dev openmpi-bin cmake valgrind qemu-user
@@ -17,14 +18,18 @@ RELEASE := $(or $(CARGO_TARGET_DIR),target)/release
 PLUGIN := plugin/lib/libh5z_tucker.so
 ARCHIVE := $(RELEASE)/libh5z_tucker.a
 VENV := .venv/installed
+WHEELS := $(dir $(RELEASE))wheels
+WHEEL := .venv/wheel-installed
 
 # These expand late, when the packages are in place. Only the command needs HDF5 to build.
 HAS_HDF5 = $(HDF5_DIR)$(wildcard /usr/include/H5pubconf.h /usr/include/hdf5/*/H5pubconf.h)$(shell \
 	pkg-config --exists hdf5 2>/dev/null && echo yes)
 VENV_PACKAGE = $(shell $(PYTHON) -c 'import ensurepip' 2>/dev/null || echo python3-venv)
+# pytest's status is 5 when PYTEST_ARGS selects nothing in one of the two runs.
+UNLESS_DESELECTED = $(if $(PYTEST_ARGS),|| [ $$? = 5 ])
 
 MAKEFLAGS += --no-print-directory
-.PHONY: all demo test install header clean
+.PHONY: all demo test bench install header clean
 
 all:
 	$(CARGO) build --release --locked $(if $(HAS_HDF5),,--no-default-features)
@@ -45,6 +50,13 @@ $(VENV): tests/requirements.txt
 	.venv/bin/python -m pip install --quiet --disable-pip-version-check -r $<
 	@touch $@
 
+# Users build the wheel without `cli`. The library is the same with it, and its dependencies are then built already.
+$(WHEEL): $(VENV) pyproject.toml Cargo.toml Cargo.lock build.rs $(shell find src plugin/python -name '*.rs' -o -name '*.py')
+	rm -rf $(WHEELS)
+	.venv/bin/maturin build --release --features cli --interpreter .venv/bin/python --out $(WHEELS)
+	.venv/bin/python -m pip install --quiet --disable-pip-version-check --force-reinstall --no-deps $(WHEELS)/*.whl
+	@touch $@
+
 demo:
 	@sh .ci/install-packages $(DEMO_PACKAGES) $(VENV_PACKAGE)
 	@$(MAKE) all $(VENV)
@@ -52,9 +64,16 @@ demo:
 
 test:
 	@sh .ci/install-packages $(TEST_PACKAGES) $(VENV_PACKAGE)
-	@$(MAKE) all $(VENV)
+	@$(MAKE) all
+	@$(MAKE) $(WHEEL)
 	$(CARGO) test --locked
-	.venv/bin/python -m pytest tests $(PYTEST_ARGS)
+	.venv/bin/python -m pytest tests $(PYTEST_ARGS) $(UNLESS_DESELECTED)
+	.venv/bin/python -m pytest tests/python $(PYTEST_ARGS) $(UNLESS_DESELECTED)
+
+bench:
+	@sh .ci/install-packages build-essential $(VENV_PACKAGE) >&2
+	@$(MAKE) all $(VENV) >&2
+	@HDF5_PLUGIN_PATH="$(CURDIR)/plugin/lib" .venv/bin/python benches/compare.py $(BENCH_ARGS)
 
 header:
 	UPDATE_HEADER=1 $(CARGO) test --test header

@@ -25,6 +25,9 @@ os.environ["HDF5_PLUGIN_PATH"] = str(PLUGIN_DIR)
 import h5py
 import netCDF4
 
+# Importing the Python package replaces the plugin in its process, so `make test` runs that folder apart.
+collect_ignore = ["python"]
+
 
 @pytest.fixture
 def path(tmp_path):

@@ -4,6 +4,8 @@
 mod arguments;
 mod buffers;
 mod properties;
+/// cbindgen:ignore
+mod python;
 mod regions;
 mod settings;
 mod status;

@@ -95,7 +95,7 @@ impl Dataset<'_> {
 
 /// # Safety
 /// `axis.weights` is null or valid, if the operation reads it.
-unsafe fn operator(axis: &H5Z_tucker_axis, len: usize) -> Outcome<Operator> {
+pub(super) unsafe fn operator(axis: &H5Z_tucker_axis, len: usize) -> Outcome<Operator> {
     let narrow = |value: i64| value.clamp(isize::MIN as i64, isize::MAX as i64) as isize;
     let end = |value: i64| (value != H5Z_TUCKER_OPEN).then(|| narrow(value));
     let slice = |filter| Operator::slice(len, end(axis.start), end(axis.stop), narrow(axis.step), filter);

@@ -1,0 +1,68 @@
+"""Registers the filter with each Python package's own copy of HDF5.
+
+HDF5_PLUGIN_PATH is no way to do it: HDF5 reads it only once, and setting it hides the netCDF4 wheel's filters.
+"""
+
+import ctypes
+import importlib
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib.abc import Loader
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
+
+from . import _native
+
+# For each package, one of its extension modules that links to HDF5.
+EXTENSIONS = {"h5py": "h5py.h5z", "netCDF4": "netCDF4._netCDF4"}
+
+
+def linked_to(package: str) -> ctypes.PyDLL:
+    """The C libraries that an imported package uses. Calls keep the GIL, since those are not thread-safe."""
+    return ctypes.PyDLL(importlib.import_module(EXTENSIONS[package]).__file__)
+
+
+def _register_with(package: str) -> None:
+    try:
+        if linked_to(package).H5Zregister(ctypes.c_void_p(_native.library.H5PLget_plugin_info())) < 0:
+            raise OSError("H5Zregister failed")
+    except (AttributeError, ImportError, OSError) as error:
+        # The package must stay usable for other files.
+        warnings.warn(f"h5z-tucker cannot reach the HDF5 library of {package}: {error}", stacklevel=2)
+
+
+class _RegisteringLoader(Loader):
+    def __init__(self, loader: Loader) -> None:
+        self._loader = loader
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._loader, name)
+
+    def exec_module(self, module: ModuleType) -> None:
+        self._loader.exec_module(module)
+        _register_with(module.__name__)
+
+
+class _Watcher:
+    """Waits for a host's import, so that a program pays only for the hosts that it uses."""
+
+    def find_spec(
+        self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
+        if name not in EXTENSIONS:
+            return None
+        for finder in sys.meta_path[sys.meta_path.index(self) + 1 :]:
+            spec = finder.find_spec(name, path, target) if hasattr(finder, "find_spec") else None
+            if spec is not None:
+                spec.loader = spec.loader and _RegisteringLoader(spec.loader)
+                return spec
+        return None
+
+
+def register() -> None:
+    sys.meta_path.insert(0, _Watcher())
+    for package in EXTENSIONS:
+        if sys.modules.get(package) is not None:
+            _register_with(package)

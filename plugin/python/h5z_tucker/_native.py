@@ -1,0 +1,131 @@
+"""The Rust library, as src/capi declares it. ctypes releases the GIL during each call."""
+
+import ctypes
+from collections.abc import Sequence
+from ctypes import POINTER, c_char_p, c_double, c_int, c_int64, c_size_t, c_uint, c_uint64, c_void_p
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+FILTER_ID = 41966
+PLUGIN_PATH = str(Path(__file__).resolve().parent / "h5z_tucker")
+MAX_RANK = 32
+MAX_CD_VALUES = 6
+# In the order of their codes.
+DTYPES = [np.dtype(name) for name in ("f2", "f4", "f8", "i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8")]
+
+
+class StreamError(Exception):
+    """The bytes are damaged, are not an h5z-tucker stream, or need a later release."""
+
+    __module__ = "h5z_tucker"
+
+
+class Settings(ctypes.Structure):
+    _fields_ = (
+        ("mode", c_int),
+        ("target", c_double),
+        ("effort", c_int),
+        ("progressive", c_int),
+        ("has_missing", c_int),
+        ("missing", c_double),
+        ("threads", c_int),
+    )
+
+
+class Info(ctypes.Structure):
+    _fields_ = (("element_type", c_int), ("rank", c_int), ("shape", c_size_t * MAX_RANK), ("bytes", c_size_t))
+
+
+class Array(ctypes.Structure):
+    _fields_ = (("element_type", c_int), ("rank", c_int), ("shape", POINTER(c_size_t)), ("values", c_void_p))
+
+
+class Part(ctypes.Structure):
+    _fields_ = (("array", Array), ("is_stream", c_int), ("size", c_size_t))
+
+
+class Axis(ctypes.Structure):
+    _fields_ = (
+        ("operation", c_int),
+        ("start", c_int64),
+        ("stop", c_int64),
+        ("step", c_int64),
+        ("weights", c_void_p),
+        ("rows", c_size_t),
+    )
+
+
+Fetch = ctypes.CFUNCTYPE(c_void_p, POINTER(c_size_t))
+
+library = ctypes.CDLL(str(Path(PLUGIN_PATH, "libh5z_tucker.so")))
+library.H5PLget_plugin_info.restype = c_void_p
+library.H5Z_tucker_error.restype = c_char_p
+library.H5Z_tucker_version.restype = c_char_p
+
+_ERRORS = {-1: ValueError, -3: StreamError, -4: StreamError, -5: MemoryError}
+
+
+def _check(status: Any, *_: Any) -> Any:
+    if status < 0:
+        raise _ERRORS.get(status, RuntimeError)(library.H5Z_tucker_error().decode())
+    return status
+
+
+def _declare(name: str, *parameters: Any) -> Any:
+    function = getattr(library, name)
+    function.argtypes, function.errcheck = parameters, _check
+    return function
+
+
+_SIZES, _SETTINGS, _FILL = POINTER(c_size_t), POINTER(Settings), POINTER(c_uint64)
+cd_values = _declare("H5Z_tucker_cd_values", _SETTINGS, POINTER(c_uint), c_size_t, _SIZES)
+compress_bound = _declare("H5Z_tucker_compress_bound", c_int, c_int, _SIZES, _SIZES)
+inspect = _declare("H5Z_tucker_inspect", c_void_p, c_size_t, POINTER(Info))
+decompress = _declare("H5Z_tucker_decompress", c_void_p, c_size_t, c_int, c_int, _SIZES, c_void_p, c_int)
+store = _declare(
+    "h5z_tucker_python_store", _SETTINGS, _FILL, c_int, POINTER(Array), c_void_p, c_size_t, _SIZES
+)
+load = _declare("h5z_tucker_python_load", _SETTINGS, _FILL, c_void_p, c_size_t, POINTER(Array))
+settings = _declare("h5z_tucker_python_settings", POINTER(c_uint), c_size_t, _SETTINGS)
+chunks = _declare("h5z_tucker_python_chunks", _SIZES, c_size_t, _SIZES)
+resample = _declare(
+    "h5z_tucker_python_resample",
+    *(
+        _SIZES,
+        _SIZES,
+        POINTER(Axis),
+        c_size_t,
+        POINTER(c_double),
+        c_size_t,
+        c_double,
+        Fetch,
+        c_void_p,
+        c_size_t,
+    ),
+)
+
+
+def sizes(lengths: Sequence[int]) -> "ctypes.Array[c_size_t]":
+    return (c_size_t * len(lengths))(*lengths)
+
+
+def type_code(dtype: DTypeLike) -> int:
+    """The library's code for a dtype of either byte order."""
+    given = np.dtype(dtype)
+    if given.kind not in "fiu" or given.newbyteorder("=") not in DTYPES:
+        raise TypeError(f"h5z-tucker takes integers and float16, float32 or float64, not {given}")
+    return DTYPES.index(given.newbyteorder("="))
+
+
+def plain(array: Any) -> np.ndarray:
+    """The values in C order and in the CPU's byte order. They are copied only if they have to be."""
+    values = np.asarray(array)
+    return np.asarray(values, DTYPES[type_code(values.dtype)], order="C")
+
+
+def describe(values: np.ndarray) -> Array:
+    """Points at a `plain` array, which the caller keeps alive."""
+    return Array(type_code(values.dtype), values.ndim, sizes(values.shape), values.ctypes.data)

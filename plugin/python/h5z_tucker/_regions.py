@@ -1,0 +1,159 @@
+"""Regions and previews, computed on the Tucker factors."""
+
+from __future__ import annotations
+
+import contextlib
+import ctypes
+import operator
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+import numpy as np
+
+from . import _arrays, _datasets, _native
+from ._tucker import from_cd_values
+
+if TYPE_CHECKING:
+    import h5py
+    from typing_extensions import Buffer
+
+# The header's codes for operations.
+INDEX = 1
+FILTERS = {"pick": 2, "box": 3, "lanczos": 4}
+OPEN = 2**63 - 1
+
+
+class Source(NamedTuple):
+    shape: tuple[int, ...]
+    chunks: tuple[int, ...]
+    dtype: np.dtype
+    missing: set[float]
+    # Gives the chunk at an origin, as a stream or as plain values.
+    fetch: Callable[[tuple[int, ...]], bytes | np.ndarray]
+
+
+def read(
+    dataset: h5py.Dataset | Buffer,
+    selection: Any = ...,
+    *,
+    filter: Literal["pick", "box", "lanczos"] = "pick",
+    fraction: float = 1.0,
+) -> np.ndarray:
+    """Reads part of an h5py dataset or of a stream, as float64, and reconstructs only the output.
+
+    Args:
+        dataset: an h5py dataset, or the bytes that `compress` gave.
+        selection: integers, slices and an ellipsis, such as `np.s_[::4, ::4, 100]`.
+        filter: what a slice does with the values between its steps. "pick" skips them, "box" takes
+            their mean, and "lanczos" is Lanczos-2. The last two leave missing values out.
+        fraction: the share of a progressive stream's bytes to decode.
+    """
+    if filter not in FILTERS:
+        raise ValueError(f"filter must be 'pick', 'box' or 'lanczos', not {filter!r}")
+    if not 0 < fraction <= 1:
+        raise ValueError(f"fraction must be above 0 and at most 1, not {fraction}")
+    source = (
+        _of_dataset(dataset) if _datasets.is_instance(dataset, "h5py", "Dataset") else _of_stream(dataset)
+    )
+    axes, shape = _axes(selection, source.shape, FILTERS[filter])
+    values = np.empty(shape)
+    if values.size:
+        _resample(source, axes, fraction, values)
+    return values
+
+
+def _of_stream(stream: Any) -> Source:
+    try:
+        data = _arrays.as_bytes(stream).tobytes()
+    except TypeError:
+        raise TypeError(f"expected an h5py Dataset or bytes, not {type(stream).__name__}") from None
+    shape, dtype = _arrays.inspect(data)
+    return Source(shape, shape, dtype, set(), lambda _: data)
+
+
+def _of_dataset(dataset: h5py.Dataset) -> Source:
+    import h5py
+
+    _native.type_code(dataset.dtype)
+    if dataset.shape is None:
+        raise ValueError(f"{dataset.name} has no shape and no values")
+    filters = _datasets.h5py_filters(dataset)
+    words = filters.get(_native.FILTER_ID, ())
+    missing = _datasets.marks(dataset.attrs, ["_FillValue", "missing_value"])
+    if dataset.id.get_create_plist().fill_value_defined() == h5py.h5d.FILL_VALUE_USER_DEFINED:
+        missing.add(float(dataset.fillvalue))
+    if words and (mark := from_cd_values(words).missing) is not None:
+        missing.add(mark)
+    # A stored chunk is a stream of values when the filter runs last, and was loaded at the dataset's creation.
+    has_streams = len(words) > _native.MAX_CD_VALUES and list(filters)[-1] == _native.FILTER_ID
+    chunks = dataset.chunks or _datasets.suggest_chunks(dataset.shape)
+
+    def fetch(origin: tuple[int, ...]) -> bytes | np.ndarray:
+        if has_streams:
+            # A chunk that was never written fails here. The plain read reports any other fault.
+            with contextlib.suppress(OSError, RuntimeError):
+                skipped_filters, stream = dataset.id.read_direct_chunk(origin)
+                if stream and not skipped_filters:
+                    return stream
+        return _native.plain(dataset[tuple(slice(a, a + n) for a, n in zip(origin, chunks, strict=True))])
+
+    return Source(dataset.shape, chunks, dataset.dtype, missing, fetch)
+
+
+def _axes(selection: Any, shape: Sequence[int], operation: int) -> tuple[list[_native.Axis], list[int]]:
+    """What to do on each axis, and the result's shape."""
+    items = list(selection) if isinstance(selection, tuple) else [selection]
+    gaps = [place for place, item in enumerate(items) if item is Ellipsis]
+    spare = len(shape) - len(items) + len(gaps)
+    if len(gaps) > 1 or spare < 0:
+        raise IndexError(f"{selection!r} does not fit {len(shape)} axes")
+    gap = gaps[0] if gaps else len(items)
+    items[gap : gap + 1] = [slice(None)] * spare
+
+    axes, lengths = [], []
+    for item, length in zip(items, shape, strict=True):
+        if isinstance(item, slice):
+            start, stop, step = item.indices(length)
+            lengths.append(len(range(start, stop, step)))
+            axes.append(
+                _native.Axis(operation, start, OPEN if stop < 0 else stop, max(-OPEN, min(step, OPEN)))
+            )
+        elif isinstance(item, bool) or not isinstance(item, int | np.integer):
+            raise TypeError(f"a selection holds integers, slices and one ellipsis, not {item!r}")
+        elif -length <= operator.index(item) < length:
+            axes.append(_native.Axis(INDEX, item))
+        else:
+            raise IndexError(f"index {item} is outside an axis of length {length}")
+    return axes, lengths
+
+
+def _resample(source: Source, axes: Sequence[_native.Axis], fraction: float, values: np.ndarray) -> None:
+    rank, part = len(source.shape), _native.Part()
+    # The library reads a chunk after `fetch` has returned it.
+    current: np.ndarray | None = None
+    failures: list[BaseException] = []
+
+    def fetch(origin: Any) -> int | None:
+        nonlocal current
+        try:
+            chunk = source.fetch(tuple(origin[:rank]))
+            is_stream = isinstance(chunk, bytes)
+            current = _arrays.as_bytes(chunk) if is_stream else np.asarray(chunk)
+            shape = _native.sizes(source.chunks if is_stream else current.shape)
+            part.array = _native.Array(_native.type_code(source.dtype), rank, shape, current.ctypes.data)
+            part.is_stream, part.size = is_stream, current.nbytes
+        except BaseException as failure:  # noqa: BLE001 - none can cross C, so it is raised below.
+            failures.append(failure)
+            return None
+        return ctypes.addressof(part)
+
+    missing = (ctypes.c_double * len(source.missing))(*source.missing)
+    try:
+        _native.resample(
+            *(_native.sizes(source.shape), _native.sizes(source.chunks), (_native.Axis * rank)(*axes), rank),
+            *(missing, len(missing), fraction, _native.Fetch(fetch), values.ctypes.data, values.size),
+        )
+    except ValueError:
+        if failures:
+            raise failures[0] from None
+        raise

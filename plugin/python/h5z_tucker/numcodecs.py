@@ -1,0 +1,50 @@
+"""The codec for numcodecs, and so for Zarr format 2."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from numcodecs.abc import Codec
+from numcodecs.compat import ensure_ndarray, ndarray_copy
+
+from . import _arrays
+from ._tucker import Options, Tucker, keywords
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+__all__ = ["TuckerCodec"]
+
+
+class TuckerCodec(Codec):
+    """`zarr.create_array(..., zarr_format=2, compressors=TuckerCodec(rmse=0.01))`.
+
+    The options are those of `Tucker`. numcodecs hides the array's fill value: give it as `missing`.
+    """
+
+    codec_id = "h5z_tucker"
+
+    def __init__(self, **options: Unpack[Options]) -> None:
+        self._tucker = Tucker(**options)
+
+    def get_config(self) -> dict[str, Any]:
+        return {"id": self.codec_id, **keywords(self._tucker)}
+
+    def __repr__(self) -> str:
+        return repr(self._tucker).replace("Tucker", "TuckerCodec", 1)
+
+    def encode(self, buf: Any) -> bytes:
+        # Callers reinterpret the decoded bytes, so these must come back in the order that they came in.
+        values = ensure_ndarray(buf) if not hasattr(buf, "dtype") else buf
+        if values.dtype != values.dtype.newbyteorder("<"):
+            raise TypeError(f"this codec takes little-endian values, not {values.dtype}")
+        if values.flags.f_contiguous and not values.flags.c_contiguous:
+            values = values.T
+        return _arrays.encode(values, self._tucker, None, rewrite=True)
+
+    def decode(self, buf: Any, out: Any = None) -> Any:
+        shape, dtype = _arrays.inspect(buf)
+        values = _arrays.load(buf, shape, dtype, self._tucker, None).astype(
+            dtype.newbyteorder("<"), copy=False
+        )
+        return values if out is None else ndarray_copy(values.reshape(-1), out)

@@ -1,0 +1,157 @@
+//! What the Python package needs beyond the header. These functions are private to it: it ships with
+//! its own build of the library, so they can change in any release. The header's rules hold for them.
+
+use std::ffi::{c_int, c_uint, c_void};
+
+use super::arguments::{input, layout, output, result};
+use super::regions::{H5Z_tucker_axis, operator};
+use super::settings::H5Z_tucker_settings;
+use super::status::status;
+use crate::hdf5::guard::{Outcome, check_layout, refuse};
+use crate::resample::Resampler;
+use crate::{Layout, Settings, chunk, hdf5};
+
+/// An array in C order and in the CPU's byte order.
+#[repr(C)]
+pub struct Array {
+    element_type: c_int,
+    rank: c_int,
+    shape: *const usize,
+    values: *mut u8,
+}
+
+impl Array {
+    /// # Safety
+    /// `array` and its shape are null or valid.
+    unsafe fn read(array: *const Self) -> Outcome<(Layout, *mut u8)> {
+        // SAFETY: passed on from the caller.
+        unsafe {
+            let given = &input("array", array, 1)?[0];
+            Ok((layout(given.element_type, given.rank, given.shape)?, given.values))
+        }
+    }
+}
+
+/// # Safety
+/// Both pointers are null or valid.
+unsafe fn with_fill(settings: *const H5Z_tucker_settings, fill_bits: *const u64) -> Outcome<Settings> {
+    // SAFETY: passed on from the caller.
+    unsafe { Ok(Settings { fill_bits: fill_bits.as_ref().copied(), ..H5Z_tucker_settings::read(settings)? }) }
+}
+
+/// `H5Z_tucker_compress` with an optional fill value. A nonzero `rewrite` adds no error to the values
+/// that a recent `load` with the same settings and fill value gave out.
+#[unsafe(no_mangle)]
+unsafe extern "C" fn h5z_tucker_python_store(
+    settings: *const H5Z_tucker_settings,
+    fill_bits: *const u64,
+    rewrite: c_int,
+    array: *const Array,
+    stream: *mut u8,
+    capacity: usize,
+    size: *mut usize,
+) -> c_int {
+    // SAFETY: the header's rule for pointers.
+    status(|| unsafe {
+        let (settings, (layout, values)) = (with_fill(settings, fill_bits)?, Array::read(array)?);
+        let encode = if rewrite != 0 { chunk::store } else { chunk::compress_bytes };
+        let bytes = encode(input("values", values, layout.byte_len())?, &layout, &settings)?;
+        result("size", size)?.write(bytes.len());
+        output("stream", stream, capacity, bytes.len())?.copy_from_slice(&bytes);
+        Ok(())
+    })
+}
+
+/// `H5Z_tucker_decompress` for a store that may change part of the chunk and write it back.
+#[unsafe(no_mangle)]
+unsafe extern "C" fn h5z_tucker_python_load(
+    settings: *const H5Z_tucker_settings,
+    fill_bits: *const u64,
+    stream: *const u8,
+    size: usize,
+    array: *const Array,
+) -> c_int {
+    // SAFETY: the header's rule for pointers.
+    status(|| unsafe {
+        let (settings, (layout, values)) = (with_fill(settings, fill_bits)?, Array::read(array)?);
+        let (stream, len) = (input("stream", stream, size)?, layout.byte_len());
+        check_layout(&chunk::inspect(stream)?, &layout, "the array's chunks are")?;
+        Ok(chunk::load(stream, output("values", values, len, len)?, &settings)?)
+    })
+}
+
+/// Reads filter parameters, as a user gives them or as a dataset stores them.
+#[unsafe(no_mangle)]
+unsafe extern "C" fn h5z_tucker_python_settings(
+    cd_values: *const c_uint,
+    count: usize,
+    settings: *mut H5Z_tucker_settings,
+) -> c_int {
+    // SAFETY: the header's rule for pointers.
+    status(|| unsafe {
+        let found = hdf5::from_cd_values(input("cd_values", cd_values, count)?)?;
+        result("settings", settings)?.write(H5Z_tucker_settings::describe(&found));
+        Ok(())
+    })
+}
+
+/// Writes the `rank` lengths of a good chunk.
+#[unsafe(no_mangle)]
+unsafe extern "C" fn h5z_tucker_python_chunks(shape: *const usize, rank: usize, chunk: *mut usize) -> c_int {
+    // SAFETY: the header's rule for pointers.
+    status(|| unsafe {
+        let suggested = hdf5::suggest_chunks(input("shape", shape, rank)?);
+        output("chunk", chunk, rank, rank)?.copy_from_slice(&suggested);
+        Ok(())
+    })
+}
+
+/// One chunk of a dataset: plain values, or else a stream of `size` bytes at `array.values`.
+#[repr(C)]
+pub struct Part {
+    array: Array,
+    is_stream: c_int,
+    size: usize,
+}
+
+/// Gives the chunk that begins at an origin, valid until the next call, or null to stop.
+type Fetch = unsafe extern "C" fn(origin: *const usize) -> *const c_void;
+
+/// `H5Z_tucker_resample` that fetches the chunks which it needs, one at a time.
+#[unsafe(no_mangle)]
+unsafe extern "C" fn h5z_tucker_python_resample(
+    shape: *const usize,
+    chunk_shape: *const usize,
+    axes: *const H5Z_tucker_axis,
+    rank: usize,
+    missing: *const f64,
+    missing_count: usize,
+    fraction: f64,
+    fetch: Fetch,
+    values: *mut f64,
+    count: usize,
+) -> c_int {
+    // SAFETY: the header's rule for pointers, and the contract of `Fetch`.
+    status(|| unsafe {
+        let shape = input("shape", shape, rank)?;
+        let operators = input("axes", axes, rank)?.iter().zip(shape).map(|(axis, &len)| operator(axis, len));
+        let missing = input("missing", missing, missing_count)?;
+        let mut resampler = Resampler::new(shape, operators.collect::<Outcome<_>>()?, missing)?;
+        for origin in resampler.chunks(input("chunk_shape", chunk_shape, rank)?)? {
+            let Some(part) = fetch(origin.as_ptr()).cast::<Part>().as_ref() else {
+                return refuse("a chunk could not be read");
+            };
+            let (layout, start) = Array::read(&part.array)?;
+            let bytes = input("chunk", start, part.size)?;
+            if part.is_stream != 0 {
+                check_layout(&chunk::inspect(bytes)?, &layout, "the dataset's chunks are")?;
+                resampler.add_stream(&origin, bytes, fraction)?;
+            } else {
+                resampler.add_array(&origin, bytes, &layout)?;
+            }
+        }
+        let found = resampler.finish()?;
+        output("values", values, count, found.len())?.copy_from_slice(&found);
+        Ok(())
+    })
+}
