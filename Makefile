@@ -50,7 +50,8 @@ $(VENV): tests/requirements.txt
 	.venv/bin/python -m pip install --quiet --disable-pip-version-check -r $<
 	@touch $@
 
-# Users build the wheel without `cli`. The library is the same with it, and its dependencies are then built already.
+# Users build the wheel without `cli`. The library is the same with it, and its dependencies are then built once.
+# maturin overwrites cargo's shared library, so this runs before `all`.
 $(WHEEL): $(VENV) pyproject.toml Cargo.toml Cargo.lock build.rs $(shell find src plugin/python -name '*.rs' -o -name '*.py')
 	rm -rf $(WHEELS)
 	.venv/bin/maturin build --release --features cli --interpreter .venv/bin/python --out $(WHEELS)
@@ -64,8 +65,8 @@ demo:
 
 test:
 	@sh .ci/install-packages $(TEST_PACKAGES) $(VENV_PACKAGE)
-	@$(MAKE) all
 	@$(MAKE) $(WHEEL)
+	@$(MAKE) all
 	$(CARGO) test --locked
 	.venv/bin/python -m pytest tests $(PYTEST_ARGS) $(UNLESS_DESELECTED)
 	.venv/bin/python -m pytest tests/python $(PYTEST_ARGS) $(UNLESS_DESELECTED)
