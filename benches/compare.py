@@ -309,6 +309,7 @@ def report_speeds(matches: Sequence[Match]) -> None:
 
 def plot(matches: Sequence[Match], path: Path) -> None:
     from matplotlib.figure import Figure
+    from matplotlib.ticker import NullLocator
 
     fields = grouped(matches, lambda match: id(match.field))
     columns = min(3, len(fields))
@@ -322,8 +323,11 @@ def plot(matches: Sequence[Match], path: Path) -> None:
             lossy = sorted((result for result in results if result.rmse), key=lambda result: result.rmse)
             bits = [8 * result.size / field.values.size for result in lossy]
             decibels = [20 * math.log10(field.span / result.rmse) for result in lossy]
-            axes.semilogx(bits, decibels, marker=marker, markersize=5, label=name)
+            axes.plot(bits, decibels, marker=marker, markersize=5, label=name)
         axes.set(title=field.name, xlabel="bits per value", ylabel="range / RMSE (dB)")
+        axes.set_xscale("log", base=2)
+        axes.xaxis.set_major_formatter("{x:.3g}")
+        axes.xaxis.set_minor_locator(NullLocator())
         axes.grid(alpha=0.3)
     figure.axes[0].legend()
     figure.savefig(path, dpi=90)
