@@ -50,6 +50,22 @@ impl<T: Pod> Tensor<T> {
         result
     }
 
+    /// Sees the cells as a matrix of `columns` columns, transposes it, and gives it `shape`.
+    pub fn transposed(&self, columns: usize, shape: &[usize]) -> Self {
+        let mut result = Self::scratch(shape);
+        let (from, to, rows) = (&self[..], &mut result[..], self.len() / columns);
+        // Bands of rows keep both sides in cache.
+        for (band, from) in from.chunks(16 * columns).enumerate() {
+            for (column, to) in to.chunks_exact_mut(rows).enumerate() {
+                to[16 * band..]
+                    .iter_mut()
+                    .zip(from.chunks_exact(columns))
+                    .for_each(|(to, row)| *to = row[column]);
+            }
+        }
+        result
+    }
+
     /// The leading corner of this shape.
     pub fn cropped(self, shape: &[usize]) -> Self {
         if shape == self.shape {

@@ -294,7 +294,7 @@ impl Fit<'_> {
         let mut bricks = vec![finish(&first)];
         if settings.effort == Effort::Best {
             let changes = (0..cells.shape.len()).rev().take(3).map(Some).chain([None]);
-            bricks.extend(changes.map(|change| finish(&first.revised(&tensor, goal, search, change))));
+            bricks.extend(changes.map(|change| finish(&first.revised(&tensor, search, change))));
         }
         bricks.into_iter().flatten().min_by_key(Vec::len)
     }

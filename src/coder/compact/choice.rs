@@ -20,6 +20,8 @@ pub struct Choice {
     pub kind: Kind,
     pub factor: Factor,
     pub rank: usize,
+    /// The step that the choice was made for, and the one that it makes likely.
+    pub planned: f64,
     pub step: f64,
     /// What the sample expects: the energy past the rank, and the whole error still to come.
     pub dropped: f64,
@@ -133,7 +135,7 @@ impl Learned {
             |energy: &f64| (tune(57, 1.4) / energy.sqrt()).clamp(1e-9, tune(58, 3.0) / (n as f64).sqrt());
         let steps: Vec<f64> = energies[..rank].iter().map(column_step).collect();
         let in_cosines = in_cosines.cropped(&[rank, n]);
-        let in_space = in_cosines.times(1, Basis::Cosine.synthesis(n).view());
+        let in_space = in_cosines.times(1, Basis::Cosine.columns(n).view());
         let sharp = tune(59, 16.0) as f32;
         let price = |vectors: &Tensor<f64>| {
             let (vectors, steps) = (&vectors[..], &steps[..]);
@@ -162,7 +164,7 @@ pub fn choose<R: Real>(sample: &Sample<R>, kinds: &[Kind], goal: Goal, guess: f6
     let n = sample.fibres.shape()[0];
     let weights = &sample.weights[..];
     let under = |basis: Basis| Coefficients {
-        values: sample.fibres.times(0, basis.analysis(n).view().transposed()),
+        values: sample.fibres.times(0, basis.columns(n).view().transposed()),
         weights,
     };
     let cosines = under(Basis::Cosine);
@@ -194,6 +196,6 @@ pub fn choose<R: Real>(sample: &Sample<R>, kinds: &[Kind], goal: Goal, guess: f6
         }
     };
     let dropped = coefficients.rows(1.0, |value| value * value)[rank..].iter().sum();
-    let (step, error) = coefficients.step(goal, step);
-    Choice { kind, factor, rank, step, dropped, error }
+    let (planned, (step, error)) = (step, coefficients.step(goal, step));
+    Choice { kind, factor, rank, planned, step, dropped, error }
 }

@@ -55,15 +55,10 @@ pub struct Compact<R: Real> {
     quantiser: Quantiser<R>,
     /// The energy outside the kept columns.
     dropped: f64,
+    /// The coarsest step that a rank or a factor was chosen for.
+    planned: f64,
     /// Where the next search for a step starts.
     step: Cell<f64>,
-}
-
-fn analysis<R: Real>(factor: &Factor, synthesis: &Cow<'static, Tensor<R>>) -> Cow<'static, Tensor<R>> {
-    match factor {
-        Factor::Fixed(basis) => Cow::Borrowed(basis.analysis(synthesis.shape()[0])),
-        Factor::Learned { .. } => synthesis.clone(),
-    }
 }
 
 /// A tensor after one more axis.
@@ -76,13 +71,11 @@ struct Projection<R: Real> {
 
 fn project<R: Real>(tensor: &Tensor<R>, energy: f64, axis: usize, choice: &Choice) -> Projection<R> {
     let (n, rank) = (tensor.shape()[axis], choice.rank);
-    // What was dropped is the fall in energy, if the basis is orthonormal and rounding allows.
-    let by_difference =
-        choice.kind != Kind::Fixed(Basis::Wavelet) && choice.error > 200.0 * R::epsilon().wide() * energy;
+    // What was dropped is the fall in energy, unless rounding would drown that.
+    let by_difference = choice.error > 200.0 * R::epsilon().wide() * energy;
     let computed = if by_difference { rank } else { n };
-    let synthesis = choice.factor.synthesis(n, computed);
-    let tensor =
-        tensor.times(axis, analysis(&choice.factor, &synthesis).view().first_columns(computed).transposed());
+    let synthesis = choice.factor.columns(n, computed);
+    let tensor = tensor.times(axis, synthesis.view().first_columns(computed).transposed());
     let beyond = if computed > rank { tensor.slice_energies(axis)[rank..].iter().sum() } else { 0.0 };
     let mut shape = tensor.shape().to_vec();
     shape[axis] = rank;
@@ -98,21 +91,40 @@ fn project<R: Real>(tensor: &Tensor<R>, energy: f64, axis: usize, choice: &Choic
 
 impl<R: Real> Compact<R> {
     pub fn new(tensor: &Tensor<R>, goal: Goal, search: Search) -> Self {
-        let basis = if tune(70, 1.0) > 0.0 { Basis::Wavelet } else { Basis::Cosine };
-        let probes: Vec<_> = tensor.shape().iter().map(|&n| Cow::Borrowed(basis.analysis(n))).collect();
-        Self::sweep(tensor, goal, search, &probes, |_, _| true)
+        let probes: Vec<_> =
+            tensor.shape().iter().map(|&n| Cow::Borrowed(Basis::Wavelet.columns(n))).collect();
+        let mut compact = Self::sweep(tensor, goal, search, &probes, |_, _| true);
+        // When noise takes nearly all of the error, the little that rounded factors lose decides
+        // the step. Ranks and factors made for a much coarser step must then be made again.
+        for _ in 0..4 {
+            let (Goal::SquaredError(error), planned) = (goal, compact.planned) else { break };
+            let real = compact.step_for(error).size();
+            if real > tune(86, 0.7) * planned && compact.dropped < error {
+                break;
+            }
+            crate::count(11);
+            compact = Self::sweep(
+                tensor,
+                Goal::Step((real.max(0.4 * planned) * planned).sqrt().min(0.85 * planned)),
+                search,
+                &probes,
+                |_, _| true,
+            );
+        }
+        compact
+    }
+
+    fn step_for(&self, error: f64) -> Step {
+        let step = self.quantiser.step_for((error - self.dropped).max(1e-3 * error), self.step.get());
+        self.step.set(step.size());
+        step
     }
 
     /// A second sweep, which sees the later axes through the bases that this one found. With
     /// `change`, that axis must take another kind of basis, and the others keep theirs.
-    pub fn revised(&self, tensor: &Tensor<R>, goal: Goal, search: Search, change: Option<usize>) -> Self {
-        let probes: Vec<_> = self
-            .factors
-            .iter()
-            .zip(&self.synthesis)
-            .map(|(factor, synthesis)| analysis(factor, synthesis))
-            .collect();
-        Self::sweep(tensor, goal, search, &probes, |axis, kind| {
+    pub fn revised(&self, tensor: &Tensor<R>, search: Search, change: Option<usize>) -> Self {
+        let (probes, goal) = (&self.synthesis, Goal::Step(self.step.get()));
+        Self::sweep(tensor, goal, search, probes, |axis, kind| {
             change.is_none_or(|changed| (axis == changed) != (kind == self.kinds[axis]))
         })
     }
@@ -129,6 +141,7 @@ impl<R: Real> Compact<R> {
             Goal::Step(step) => step,
         };
         let (mut tensor, mut energy, mut dropped) = (Cow::Borrowed(input), input.energy(), 0.0);
+        let mut planned = 0.0;
         let (mut kinds, mut factors, mut synthesis) = (Vec::new(), Vec::new(), Vec::new());
         for (axis, &n) in input.shape().iter().enumerate() {
             let learnable = n * n <= input.len() && n * n * n <= search.eigen_work * input.len();
@@ -145,8 +158,17 @@ impl<R: Real> Compact<R> {
                 step => step,
             };
             let attempt = |search: Search| {
-                let sample =
-                    Sample::draw(&tensor, axis, probes, search.share, search.fibres * n.max(16), step);
+                let sample = Sample::draw(
+                    &tensor,
+                    axis,
+                    probes,
+                    search.share,
+                    (search.fibres * n.max(16)).max(
+                        (tensor.len() as f64 / n as f64 * tune(87, 0.1) * search.fibres as f64 / 10.0)
+                            as usize,
+                    ),
+                    step,
+                );
                 let choice = choose(&sample, &options, left, step);
                 (project(&tensor, energy, axis, &choice), choice)
             };
@@ -164,12 +186,13 @@ impl<R: Real> Compact<R> {
             });
             (tensor, energy, step) = (Cow::Owned(projection.tensor), projection.energy, choice.step);
             dropped += projection.dropped;
+            planned = choice.planned.max(planned);
             kinds.push(choice.kind);
             factors.push(choice.factor);
             synthesis.push(projection.synthesis);
         }
         let quantiser = Quantiser::new(tensor.into_owned(), step, search.round_by_neighbours);
-        Self { kinds, factors, synthesis, quantiser, dropped, step: Cell::new(step) }
+        Self { kinds, factors, synthesis, quantiser, dropped, planned, step: Cell::new(step) }
     }
 }
 
@@ -181,9 +204,7 @@ struct Rounded<'a, R: Real> {
 impl<R: Real> Decomposition<R> for Compact<R> {
     fn quantise(&self, goal: Goal) -> Box<dyn Quantised<R> + '_> {
         let step = match goal {
-            Goal::SquaredError(error) => {
-                self.quantiser.step_for((error - self.dropped).max(1e-3 * error), self.step.get())
-            }
+            Goal::SquaredError(error) => self.step_for(error),
             Goal::Step(step) => Step::near(step),
         };
         let (step, core) = self.quantiser.quantise(step);

@@ -37,13 +37,13 @@ impl Factor {
     }
 
     /// A matrix whose first `count` columns are the basis functions.
-    pub fn synthesis<R: Real>(&self, n: usize, count: usize) -> Cow<'static, Tensor<R>> {
+    pub fn columns<R: Real>(&self, n: usize, count: usize) -> Cow<'static, Tensor<R>> {
         match self {
-            Self::Fixed(basis) => Cow::Borrowed(basis.synthesis(n)),
+            Self::Fixed(basis) => Cow::Borrowed(basis.columns(n)),
             Self::Learned { from_cosines, directions } => {
                 let columns = Frame::columns(n, count, directions).cast::<R>();
                 Cow::Owned(if *from_cosines {
-                    Tensor::product(Basis::Cosine.synthesis(n).view(), columns.view())
+                    Tensor::product(Basis::Cosine.columns(n).view(), columns.view())
                 } else {
                     columns
                 })

@@ -8,7 +8,7 @@ mod sample;
 
 pub use decompose::{Compact, Search};
 
-use super::entropy::{Channel, Reader, Symbols, code_below, code_field};
+use super::entropy::{Channel, Character, Reader, Symbols, code_below, code_field};
 use crate::kernel::Real;
 use crate::tucker::{Tensor, Tucker};
 use factor::Factor;
@@ -33,11 +33,31 @@ impl Stream {
         for ((factor, &n), &rank) in self.factors.iter_mut().zip(shape).zip(&ranks) {
             factor.code(channel, &mut symbols, n, rank);
         }
-        if !C::WRITES {
-            self.core = Tensor::scratch(&ranks);
+        let mut characters: Vec<_> = self.factors.iter().map(Factor::character).collect();
+        // Values of one row cannot predict each other, so a short or steep last axis is coded first.
+        let (last, before) = (ranks.len() - 1, ranks.len().saturating_sub(2));
+        let steep = characters[last] == Character::Spectral && characters[before] == Character::Wavelet;
+        let short = (ranks[last] as f64)
+            < ranks[before] as f64 * if steep { crate::tune(88, 1.2) } else { crate::tune(89, 0.6) };
+        if channel.flag(short) {
+            let mut turned_ranks = ranks.clone();
+            turned_ranks.rotate_right(1);
+            characters.rotate_right(1);
+            let mut turned = if C::WRITES {
+                self.core.transposed(ranks[last], &turned_ranks)
+            } else {
+                Tensor::scratch(&turned_ranks)
+            };
+            code_field(channel, &mut turned, &characters, None);
+            if !C::WRITES {
+                self.core = turned.transposed(turned.len() / ranks[last], &ranks);
+            }
+        } else {
+            if !C::WRITES {
+                self.core = Tensor::scratch(&ranks);
+            }
+            code_field(channel, &mut self.core, &characters, None);
         }
-        let characters: Vec<_> = self.factors.iter().map(Factor::character).collect();
-        code_field(channel, &mut self.core, &characters, None);
     }
 }
 
@@ -48,7 +68,7 @@ pub fn read<R: Real>(reader: &mut Reader, shape: &[usize]) -> Tucker<'static, R>
     stream.code(reader, shape);
     let factors = stream.factors.iter().zip(shape).zip(stream.core.shape());
     Tucker {
-        factors: factors.map(|((factor, &n), &rank)| factor.synthesis(n, rank)).collect(),
+        factors: factors.map(|((factor, &n), &rank)| factor.columns(n, rank)).collect(),
         core: stream.step.restore(&stream.core),
     }
 }

@@ -65,7 +65,7 @@ pub struct Symbols {
 impl Symbols {
     pub fn new() -> Self {
         static PRIOR: LazyLock<Symbols> = LazyLock::new(Symbols::prior);
-        if crate::TUNING {
+        if false {
             return Self::prior();
         }
         PRIOR.clone()
