@@ -5,6 +5,8 @@
 
 mod lineage;
 mod memory;
+#[cfg(test)]
+mod tests;
 
 use super::brick::{self, Brick};
 use super::container::{Container, Layer};
