@@ -50,7 +50,6 @@ pub fn decompress<T: Element>(stream: &[u8]) -> Result<Vec<T>> {
 }
 
 // TUNE
-pub(crate) const TUNING: bool = true;
 static TUNED: std::sync::LazyLock<Vec<f64>> = std::sync::LazyLock::new(|| {
     let mut all = vec![f64::NAN; 200];
     for pair in std::env::var("T").unwrap_or_default().split(',').filter(|p| !p.is_empty()) {

@@ -159,29 +159,25 @@ fn within_size(budget: usize, bits: f64, half_range: f64, within: impl Fn(Bound)
 fn splits(region: &Region, settings: &Settings) -> Vec<usize> {
     let shape = &region.shape;
     let long_axes = shape.iter().filter(|&&n| n > 4).count();
-    let generous = settings.progressive || settings.effort == Effort::Best;
     let (edge, most) = match long_axes {
         _ if settings.target == Target::Lossless || brick::is_line(shape) => (usize::MAX, 1 << 20),
-        ..=1 => (128, 1 << 21),
-        2 if settings.progressive => (128, 1 << 21),
-        2 => (256, 1 << 21),
-        _ if settings.progressive => (LONGEST_AXIS, brick::MOST_VALUES),
-        _ if generous => (crate::tune(73, 128.0) as usize, brick::MOST_VALUES),
+        3.. if settings.progressive => (LONGEST_AXIS, brick::MOST_VALUES),
+        3.. if settings.effort == Effort::Best => (crate::tune(73, 128.0) as usize, 1 << 24),
+        3.. if settings.effort == Effort::Fast => (64, 1 << 16),
+        2 if !settings.progressive && settings.effort != Effort::Fast => (256, 1 << 21),
         _ => (128, 1 << 21),
     };
-    // A basis is not worth more work than its fibres.
+    // A long edge pays for its matrix only over as many fibres.
     let edge_for = |n: usize| if edge == usize::MAX { edge } else { edge.min(128.max(region.count() / n)) };
     let mut splits: Vec<usize> = shape.iter().map(|&n| n.div_ceil(edge_for(n))).collect();
     let lengths = |splits: &[usize]| -> Vec<usize> {
         shape.iter().zip(splits).map(|(n, parts)| n.div_ceil(*parts)).collect()
     };
     while lengths(&splits).iter().product::<usize>() > most {
-        let (axis, _) = lengths(&splits)
-            .into_iter()
-            .enumerate()
-            .rev()
-            .max_by_key(|&(_, n)| n)
-            .expect("a large box has axes");
+        // Rows stay twice as long as the other edges, since SIMD runs along them.
+        let weight = |&(axis, n): &(usize, usize)| if axis + 1 == shape.len() { n } else { 2 * n - 1 };
+        let (axis, _) =
+            lengths(&splits).into_iter().enumerate().rev().max_by_key(weight).expect("a large box has axes");
         splits[axis] += 1;
     }
     splits

@@ -5,12 +5,18 @@ use std::cell::RefCell;
 use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut};
 
-/// Smaller blocks come back from the allocator without page faults.
-const SMALLEST_POOLED: usize = 32 << 10;
-/// What an idle thread keeps.
+/// Small blocks have their own pool, so that they neither take nor push out large ones.
+const LARGE: usize = 256 << 10;
+/// What an idle thread keeps in each pool.
 const POOL_BYTES: usize = 64 << 20;
+const POOL_BLOCKS: usize = 24;
 
-thread_local!(static POOL: RefCell<Vec<Vec<Line>>> = const { RefCell::new(Vec::new()) });
+thread_local!(static POOLS: RefCell<[Vec<Vec<Line>>; 2]> = const { RefCell::new([Vec::new(), Vec::new()]) });
+
+/// `None` while the thread is ending.
+fn with_pool<T>(lines: usize, work: impl FnOnce(&mut Vec<Vec<Line>>) -> Option<T>) -> Option<T> {
+    POOLS.try_with(|pools| work(&mut pools.borrow_mut()[usize::from(lines * 64 >= LARGE)])).ok().flatten()
+}
 
 #[derive(Clone, Copy)]
 #[repr(C, align(64))]
@@ -31,19 +37,18 @@ impl<T: Pod> Buffer<T> {
     /// Holds leftovers of earlier use: write every value before reading it.
     pub fn scratch(len: usize) -> Self {
         let wanted = (len * size_of::<T>()).div_ceil(64);
-        let reuse = |pool: &RefCell<Vec<Vec<Line>>>| {
-            let mut pool = pool.borrow_mut();
-            let fits = pool.iter().enumerate().rev().filter(|(_, lines)| lines.len() >= wanted);
+        // Rounding up lets tensors of slightly different ranks share blocks.
+        let rounded = wanted.next_multiple_of((wanted.next_power_of_two() / 8).max(16)).max(16);
+        let reused = with_pool(rounded, |pool| {
+            let fits = pool
+                .iter()
+                .enumerate()
+                .rev()
+                .filter(|(_, lines)| (rounded..4 * rounded).contains(&lines.len()));
             let (index, _) = fits.min_by_key(|(_, lines)| lines.len())?;
             Some(pool.remove(index))
-        };
-        let lines = if wanted * 64 < SMALLEST_POOLED {
-            bytemuck::zeroed_vec(wanted)
-        } else {
-            // Rounding up lets tensors of slightly different ranks share blocks.
-            let rounded = wanted.next_multiple_of(wanted.next_power_of_two() / 8);
-            POOL.try_with(reuse).ok().flatten().unwrap_or_else(|| bytemuck::zeroed_vec(rounded))
-        };
+        });
+        let lines = reused.unwrap_or_else(|| bytemuck::zeroed_vec(rounded));
         Self { lines, len, element: PhantomData }
     }
 
@@ -65,14 +70,15 @@ impl<T: Pod> Clone for Buffer<T> {
 impl<T> Drop for Buffer<T> {
     fn drop(&mut self) {
         let lines = std::mem::take(&mut self.lines);
-        if (SMALLEST_POOLED..=POOL_BYTES / 2).contains(&(lines.len() * 64)) {
-            let _ = POOL.try_with(|pool| {
-                let mut pool = pool.borrow_mut();
+        if lines.len() * 64 <= POOL_BYTES / 2 {
+            with_pool(lines.len(), |pool| {
                 pool.push(lines);
-                while pool.len() > 32 || pool.iter().map(|lines| lines.len() * 64).sum::<usize>() > POOL_BYTES
+                while pool.len() > POOL_BLOCKS
+                    || pool.iter().map(|lines| lines.len() * 64).sum::<usize>() > POOL_BYTES
                 {
                     pool.remove(0);
                 }
+                Some(())
             });
         }
     }

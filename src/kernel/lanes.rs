@@ -22,7 +22,7 @@ pub struct Tables {
     pub(super) ends_by_symbol: [[u16; CONTEXTS]; SYMBOLS],
     ends: [[u16; SYMBOLS]; CONTEXTS],
     /// `start | frequency << 16`.
-    pub(super) spans: [[u32; SYMBOLS]; CONTEXTS],
+    spans: [[u32; SYMBOLS]; CONTEXTS],
 }
 
 impl Tables {

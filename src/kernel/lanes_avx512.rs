@@ -1,6 +1,6 @@
 //! The rANS lanes in AVX-512 registers.
 
-use super::lanes::{IDLE_SPAN, LANES, LOWEST_STATE, LaneReader, Lanes, PRECISION, Step, Tables};
+use super::lanes::{CONTEXTS, IDLE_SPAN, LANES, LOWEST_STATE, LaneReader, Lanes, PRECISION, Step, Tables};
 use std::arch::x86_64::*;
 
 #[inline(always)]
@@ -71,7 +71,7 @@ fn refill(reader: &mut LaneReader, state: __m512i) -> __m512i {
     _mm512_mask_or_epi32(state, hungry, _mm512_slli_epi32::<16>(state), words)
 }
 
-#[target_feature(enable = "avx512f")]
+#[target_feature(enable = "avx512f,avx512bw")]
 #[inline]
 pub fn step(
     tables: &Tables,
@@ -81,12 +81,26 @@ pub fn step(
     raw_counts: &Lanes,
     active: u16,
 ) -> Step {
-    let cells = _mm512_or_si512(_mm512_slli_epi32::<4>(register(contexts)), register(symbols));
-    let cells = _mm512_and_si512(cells, _mm512_set1_epi32(511));
-    let idle = _mm512_set1_epi32(IDLE_SPAN as i32);
-    // SAFETY: the table has 512 entries, and the indices were masked to that.
-    let spans =
-        unsafe { _mm512_mask_i32gather_epi32::<4>(idle, active, cells, tables.spans.as_ptr().cast()) };
+    // Each lane looks up its symbol's end and the one before, in 16 bits each. Permutes beat a gather.
+    let cell = _mm512_or_si512(_mm512_slli_epi32::<5>(register(symbols)), register(contexts));
+    let cells = _mm512_sub_epi16(
+        _mm512_or_si512(cell, _mm512_slli_epi32::<16>(cell)),
+        _mm512_set1_epi32(CONTEXTS as i32),
+    );
+    let (pairs, mut ends) = (_mm512_srli_epi16::<6>(cells), _mm512_setzero_si512());
+    for (pair, [low, high]) in tables.ends_by_symbol.as_chunks().0.iter().enumerate() {
+        // SAFETY: a row of the table is one register long.
+        let (low, high) =
+            unsafe { (_mm512_loadu_si512(low.as_ptr().cast()), _mm512_loadu_si512(high.as_ptr().cast())) };
+        let here = _mm512_cmpeq_epi16_mask(pairs, _mm512_set1_epi16(pair as i16));
+        ends = _mm512_or_si512(ends, _mm512_maskz_permutex2var_epi16(here, low, cells, high));
+    }
+    let spans = _mm512_mask_sub_epi32(
+        _mm512_set1_epi32(IDLE_SPAN as i32),
+        active,
+        ends,
+        _mm512_slli_epi32::<16>(ends),
+    );
     let raw = _mm512_maskz_or_epi32(active, register(raw), _mm512_slli_epi32::<16>(register(raw_counts)));
     Step { spans: lanes(spans), raw: lanes(raw) }
 }

@@ -19,4 +19,4 @@ pub(crate) use isa::simd;
 pub use isa::vectorised;
 pub use lanes::{CONTEXTS, LANES, LaneReader, LaneWriter, Lanes, PRECISION, SYMBOLS, Tables};
 pub use multiply::{View, multiply};
-pub use real::{Real, larger, log2, smaller, sum_by, sum_pairs_by};
+pub use real::{Real, add_scaled, blocks, larger, load, log2, settled, smaller, store, sum_by, sum_pairs_by};

@@ -82,26 +82,66 @@ pub fn log2(value: f32) -> f32 {
     (bits - (127 << 23)) as f32 * SCALE + 0.346 * fraction * (1.0 - fraction)
 }
 
+/// The starts of the blocks of `N` from `first` to `end`, for a loop that works on whole arrays.
+///
+/// The compiler turns an array into one register only if it does not also try to vectorise across
+/// the iterations; an opaque call in the loop stops that.
+#[inline(always)]
+pub fn blocks<const N: usize>(first: usize, end: usize) -> impl Iterator<Item = usize> {
+    let mut next = first;
+    std::iter::from_fn(
+        #[inline(always)]
+        move || {
+            // SAFETY: the assembly is empty.
+            unsafe { std::arch::asm!("", options(nomem, nostack, preserves_flags)) };
+            next += N;
+            (next - N < end).then_some(next - N)
+        },
+    )
+}
+
+#[inline(always)]
+pub fn load<T: Copy, const N: usize>(cells: &[T], at: usize) -> [T; N] {
+    *cells[at..].first_chunk().expect("a whole block")
+}
+
+#[inline(always)]
+pub fn store<T: Copy, const N: usize>(cells: &mut [T], at: usize, block: [T; N]) {
+    *cells[at..].first_chunk_mut().expect("a whole block") = block;
+}
+
+/// Passes a block through memory. Without that, the compiler may compute it lane by lane to suit
+/// whatever uses it next.
+#[inline(always)]
+pub fn settled<T, const N: usize>(block: [T; N]) -> [T; N] {
+    #[repr(align(64))]
+    struct Aligned<B>(B);
+    std::hint::black_box(Aligned(block)).0
+}
+
 /// The sum of `term` over pairs, in a fixed order. Call it inside `simd!`.
 #[inline(always)]
 pub fn sum_pairs_by<A: Copy, B: Copy, R: Real>(a: &[A], b: &[B], term: impl Fn(A, B) -> R) -> f64 {
-    const BLOCK: usize = 256;
+    // Short partial sums keep the rounding of `f32` small.
+    const PART: usize = 1024;
     let mut total = 0.0;
-    let mut terms = [R::zero(); BLOCK];
-    for (a, b) in a.chunks(BLOCK).zip(b.chunks(BLOCK)) {
-        // Two plain loops vectorise reliably where one fused loop does not.
-        for ((slot, &a), &b) in terms.iter_mut().zip(a).zip(b) {
-            *slot = term(a, b);
-        }
-        let used = a.len().next_multiple_of(16);
-        terms[a.len()..used].fill(R::zero());
+    for (a, b) in a.chunks(PART).zip(b.chunks(PART)) {
+        let whole = a.len() / 16 * 16;
         let mut lanes = [R::zero(); 16];
-        for group in terms[..used].as_chunks::<16>().0 {
-            lanes = std::array::from_fn(|i| lanes[i] + group[i]);
+        for at in blocks::<16>(0, whole) {
+            let (a, b): ([A; 16], [B; 16]) = (load(a, at), load(b, at));
+            for i in 0..16 {
+                lanes[i] += term(a[i], b[i]);
+            }
         }
+        let lanes = settled(lanes);
         let eight: [R; 8] = std::array::from_fn(|i| lanes[i] + lanes[i + 8]);
         let four: [R; 4] = std::array::from_fn(|i| eight[i] + eight[i + 4]);
-        total += ((four[0] + four[2]) + (four[1] + four[3])).wide();
+        let mut sum = (four[0] + four[2]) + (four[1] + four[3]);
+        for (&a, &b) in a[whole..].iter().zip(&b[whole..]) {
+            sum += term(a, b);
+        }
+        total += sum.wide();
     }
     total
 }
@@ -115,4 +155,14 @@ pub fn sum_by<A: Copy, R: Real>(values: &[A], term: impl Fn(A) -> R) -> f64 {
         #[inline(always)]
         |value, _| term(value),
     )
+}
+
+/// `sum += scale * row`, for lengths that are multiples of 8. Call it inside `simd!`.
+#[inline(always)]
+pub fn add_scaled(sum: &mut [f64], scale: f64, row: &[f64]) {
+    let row = &row[..sum.len()];
+    for at in blocks::<8>(0, sum.len()) {
+        let (old, row): ([f64; 8], [f64; 8]) = (load(sum, at), load(row, at));
+        store::<_, 8>(sum, at, std::array::from_fn(|i| old[i] + scale * row[i]));
+    }
 }

@@ -4,7 +4,8 @@
 //! solver takes longer than all of a brick's mode products.
 
 use super::Tensor;
-use crate::kernel::{simd, sum_pairs_by};
+use crate::kernel::{add_scaled, blocks, load, simd, store, sum_pairs_by};
+use std::array::from_fn;
 
 /// The eigenvectors of a symmetric matrix as rows, by falling eigenvalue.
 pub fn eigenvectors(matrix: &Tensor<f64>) -> Tensor<f64> {
@@ -35,11 +36,6 @@ pub fn eigenvectors(matrix: &Tensor<f64>) -> Tensor<f64> {
     sorted
 }
 
-#[inline(always)]
-fn add_scaled(sum: &mut [f64], scale: f64, row: &[f64]) {
-    sum.iter_mut().zip(row).for_each(|(sum, value)| *sum += scale * value);
-}
-
 /// Makes the matrix tridiagonal. Row `k` is left holding reflection `k`, as `I - v v'`.
 #[inline(always)]
 fn reduce(work: &mut [f64], stride: usize, diagonal: &mut [f64], beside: &mut [f64]) {
@@ -67,8 +63,10 @@ fn reduce(work: &mut [f64], stride: usize, diagonal: &mut [f64], beside: &mut [f
         add_scaled(&mut image[from..], -0.5 * overlap, &mirror[from..]);
         for (i, row) in (k + 1..).zip(below.chunks_exact_mut(stride)) {
             let (v, w) = (mirror[i], image[i]);
-            for ((value, a), b) in row[from..].iter_mut().zip(&image[from..]).zip(&mirror[from..]) {
-                *value -= v * a + w * b;
+            for at in blocks::<8>(from, stride) {
+                let (old, a, b): ([f64; 8], [f64; 8], [f64; 8]) =
+                    (load(row, at), load(&image, at), load(mirror, at));
+                store::<_, 8>(row, at, from_fn(|j| old[j] - (v * a[j] + w * b[j])));
             }
         }
     }
@@ -100,7 +98,7 @@ fn accumulate(mirrors: &[f64], stride: usize, vectors: &mut [f64]) {
 #[inline(always)]
 fn diagonalise(diagonal: &mut [f64], beside: &mut [f64], vectors: &mut [f64], stride: usize) {
     // Vectors are orthonormal at any tolerance, and a slightly mixed pair only costs compaction.
-    const TOLERANCE: f64 = 1e-6;
+    const TOLERANCE: f64 = 1e-3;
     let mut last = diagonal.len() - 1;
     for _ in 0..30 * diagonal.len() {
         let split =
@@ -137,8 +135,10 @@ fn diagonalise(diagonal: &mut [f64], beside: &mut [f64], vectors: &mut [f64], st
                 beside[k + 1] *= cos;
             }
             let (upper, lower) = vectors[k * stride..][..2 * stride].split_at_mut(stride);
-            for (a, b) in upper.iter_mut().zip(lower) {
-                (*a, *b) = (cos * *a + sin * *b, cos * *b - sin * *a);
+            for at in blocks::<8>(0, stride) {
+                let (a, b): ([f64; 8], [f64; 8]) = (load(upper, at), load(lower, at));
+                store::<_, 8>(upper, at, from_fn(|i| cos * a[i] + sin * b[i]));
+                store::<_, 8>(lower, at, from_fn(|i| cos * b[i] - sin * a[i]));
             }
         }
     }
@@ -166,7 +166,10 @@ mod tests {
             for (i, j) in (0..n * n).map(|cell| (cell / n, cell % n)) {
                 let identity = f64::from(i == j);
                 assert!((overlaps[i * n + j] - identity).abs() < 1e-13);
-                assert!((turned[i * n + j] - identity * expected[i]).abs() < 2e-6 * expected[0]);
+                assert!(
+                    (turned[i * n + j] - identity * expected[i]).abs()
+                        < 2e-3 * expected[i.min(j)].abs() + 1e-13 * expected[0]
+                );
             }
         }
     }

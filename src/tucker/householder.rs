@@ -4,7 +4,7 @@
 //! directions, however coarsely rounded, give columns that are exactly orthonormal.
 
 use super::Tensor;
-use crate::kernel::{View, simd};
+use crate::kernel::{View, add_scaled, simd};
 
 /// A matrix whose rows are padded to whole SIMD registers, for reflecting.
 pub struct Frame {
@@ -79,13 +79,13 @@ impl Frame {
             for (i, row) in rows.chunks_exact(stride).enumerate() {
                 let weight = mirror(i);
                 if weight != 0.0 {
-                    image.iter_mut().zip(&row[from..]).for_each(|(sum, value)| *sum += weight * value);
+                    add_scaled(image, weight, &row[from..]);
                 }
             }
             for (i, row) in rows.chunks_exact_mut(stride).enumerate() {
                 let weight = mirror(i) * scale;
                 if weight != 0.0 {
-                    row[from..].iter_mut().zip(&*image).for_each(|(value, sum)| *value -= weight * sum);
+                    add_scaled(&mut row[from..], -weight, image);
                 }
             }
         });

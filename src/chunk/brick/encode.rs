@@ -132,7 +132,7 @@ fn try_lossy(job: &Job, tolerance: Tolerance, masks: &Masks, glance: &Glance, sm
             crate::count(5 + usize::from(smallest.bits(count) < before));
         }
     }
-    if best || smallest.bits(count) > tune(77, 0.7) * glance.lossless_bits {
+    if best || smallest.bits(count) > tune(77, 0.8) * glance.lossless_bits {
         let before = smallest.bits(count);
         smallest.offer(fit.grid());
         crate::count(7 + usize::from(smallest.bits(count) < before));

@@ -12,7 +12,7 @@ use crate::coder::compact::{Compact, Search};
 use crate::coder::entropy::Writer;
 use crate::coder::progressive::Progressive;
 use crate::coder::{Decomposition, Goal, Quantised, Seeker};
-use crate::kernel::{Real, simd, sum_by};
+use crate::kernel::{Real, simd, sum_pairs_by};
 use crate::tucker::Tensor;
 use crate::tune;
 
@@ -120,22 +120,29 @@ impl Fit<'_> {
                     values[i] = originals[i];
                 }
             }
+            let (values, pointwise) = (&mut *values, matches!(self.tolerance, Tolerance::Each(_)));
             let (squared, most) = simd!({
-                values
-                    .iter_mut()
-                    .zip(originals)
-                    .for_each(|(value, original)| *value = ((*value - original).abs() + slack) * scale);
                 if let Some(covered) = covered {
-                    values
-                        .iter_mut()
-                        .zip(covered)
-                        .for_each(|(error, &covered)| *error = if covered != 0 { 0.0 } else { *error });
+                    for ((value, &original), &covered) in values.iter_mut().zip(originals).zip(covered) {
+                        *value = if covered != 0 { 0.0 } else { *value - original };
+                    }
                 }
-                // As bits, a NaN is the largest error and not an ignored one.
-                (
-                    sum_by(values, |error| error * error),
-                    values.iter().fold(0, |most, error| most.max(error.to_bits())),
-                )
+                let (originals, error) = (
+                    if covered.is_some() { &[0.0; BLOCK] } else { originals },
+                    |value: f64, original: f64| ((value - original).abs() + slack) * scale,
+                );
+                if pointwise {
+                    // As bits, a NaN is the largest error and not an ignored one.
+                    (
+                        0.0,
+                        values
+                            .iter()
+                            .zip(originals)
+                            .fold(0, |most, (&value, &original)| most.max(error(value, original).to_bits())),
+                    )
+                } else {
+                    (sum_pairs_by(values, originals, |value, original| error(value, original).powi(2)), 0)
+                }
             });
             (verdict.squared, worst) = (verdict.squared + squared, worst.max(most));
         });
@@ -251,13 +258,16 @@ impl Fit<'_> {
                 .zip(holes)
                 .for_each(|(value, &hole)| *value = if hole != 0 { R::zero() } else { *value });
         }
+        let mut energy = tensor.energy();
         let (goal, near_flat) = match self.tolerance {
             // Error that falls in holes does not count.
             Tolerance::Mean { .. } => (
                 Goal::SquaredError(
-                    self.budget(&frame) * (tensor.len() as f64 / open.max(1) as f64).powf(tune(79, 0.5)),
+                    0.999
+                        * self.budget(&frame)
+                        * (tensor.len() as f64 / open.max(1) as f64).powf(tune(79, 0.5)),
                 ),
-                tensor.energy() <= 1.05 * self.budget(&frame),
+                energy <= 1.05 * self.budget(&frame),
             ),
             Tolerance::Each(each) => (
                 Goal::Step(tune(80, 0.9) * self.correction_step(&frame) / frame.unit()),
@@ -279,9 +289,13 @@ impl Fit<'_> {
             fill(&mut tensor, holes);
             // What a coarse copy puts in the holes is cheaper to code than any smooth guess.
             for _ in 0..if settings.effort == Effort::Best { 3 } else { tune(81, 0.0) as usize } {
-                let guess = Compact::new(&tensor, goal, Search::usual()).quantise(goal).model().expand();
+                let guess = Compact::new(&tensor, tensor.energy(), goal, Search::usual())
+                    .quantise(goal)
+                    .model()
+                    .expand();
                 patch(&mut tensor, holes, &guess);
             }
+            energy = tensor.energy();
         }
         let finish = |decomposition: &dyn Decomposition<R>| match goal {
             Goal::SquaredError(aim) => self.land(frame, decomposition, aim),
@@ -290,7 +304,7 @@ impl Fit<'_> {
         if settings.progressive {
             return finish(&Progressive::new(&tensor));
         }
-        let first = Compact::new(&tensor, goal, search);
+        let first = Compact::new(&tensor, energy, goal, search);
         let mut bricks = vec![finish(&first)];
         if settings.effort == Effort::Best {
             let changes = (0..cells.shape.len()).rev().take(3).map(Some).chain([None]);
@@ -308,12 +322,12 @@ impl Fit<'_> {
         first_aim: f64,
     ) -> Option<Vec<u8>> {
         let budget = self.budget(&frame);
-        let (near, enough) = match self.job.settings.effort {
-            Effort::Fast => (tune(82, 0.975), 0.942),
-            Effort::Default => (tune(83, 0.99), tune(84, 0.955)),
-            Effort::Best => (0.998, 0.99),
+        let enough = match self.job.settings.effort {
+            Effort::Fast => 0.7,
+            Effort::Default => 0.945,
+            Effort::Best => 0.98,
         };
-        let (mut seeker, mut aim) = (Seeker::new(near * budget, 1.0), near * first_aim);
+        let (mut seeker, mut aim) = (Seeker::new(0.997 * budget, 1.0), first_aim);
         let mut fitting: Option<(Box<dyn Quantised<R>>, Verdict)> = None;
         let mut last = f64::NAN;
         for trial in 0..10 {
@@ -357,7 +371,7 @@ impl Fit<'_> {
         let mut best = at(first_step)?;
         let (ratio, most) = match self.job.settings.effort {
             Effort::Fast => return Some(best),
-            Effort::Default => (tune(85, 1.35), 3),
+            Effort::Default => (tune(85, 1.35), tune(115, 3.0) as usize),
             Effort::Best => (1.2, 8),
         };
         for factor in [ratio, 1.0 / ratio] {

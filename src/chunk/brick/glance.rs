@@ -50,7 +50,8 @@ impl Glance {
                 .all(|value| !value.is_finite() || value == value.trunc()),
             common: (common, share(count)),
             borders: share(pairs.iter().filter(|&&(a, b)| (a == common) != (b == common)).count()),
-            lossless_bits: value_bits.min(step_bits),
+            // So few pairs cannot tell many distinct values from noise.
+            lossless_bits: Some(value_bits.min(step_bits)).filter(|&bits| bits < 6.0).unwrap_or(10.0),
         }
     }
 }

@@ -11,7 +11,7 @@ mod masks;
 mod read;
 
 pub use encode::{Bound, Job, encode, encode_spent};
-pub use read::Brick;
+pub use read::{Brick, Role};
 
 use super::ElementType;
 

@@ -13,6 +13,16 @@ use crate::error::{Error, Result, intact};
 use crate::kernel::Real;
 use crate::tucker::{LONGEST_AXIS, Tucker};
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Role {
+    /// Shows what lies under the brick.
+    Gap,
+    Exact,
+    /// Exact, but its share of the error went to the other cells.
+    Counted,
+    Lossy,
+}
+
 pub struct Brick<'a> {
     element: ElementType,
     shape: Vec<usize>,
@@ -54,15 +64,22 @@ impl<'a> Brick<'a> {
         self.kind == Kind::Compact
     }
 
-    /// For each cell: whether the brick leaves it alone, and whether it took a share of the error.
-    pub fn coverage(&self) -> Result<(Vec<u8>, Vec<u8>)> {
-        let masks = Masks::parse(self.masks, self.element, &self.shape)?;
-        let count = self.shape.iter().product();
-        let mut measured = vec![u8::from(self.is_lossy()); count];
-        for mask in masks.all.iter().filter(|mask| matches!(mask.content, Content::Gap | Content::Mark(_))) {
-            measured.iter_mut().zip(&mask.cells).for_each(|(measured, masked)| *measured &= !masked);
+    /// The brick's part in each of its cells.
+    pub fn roles(&self) -> Result<Vec<Role>> {
+        let mut roles =
+            vec![if self.is_lossy() { Role::Lossy } else { Role::Exact }; self.shape.iter().product()];
+        for mask in Masks::parse(self.masks, self.element, &self.shape)?.all {
+            let role = match mask.content {
+                Content::Gap => Role::Gap,
+                Content::Common(_) | Content::List(_) if self.is_lossy() => Role::Counted,
+                _ => Role::Exact,
+            };
+            roles
+                .iter_mut()
+                .zip(&mask.cells)
+                .for_each(|(slot, &masked)| *slot = if masked != 0 { role } else { *slot });
         }
-        Ok((masks.gaps().map_or_else(|| vec![0; count], <[u8]>::to_vec), measured))
+        Ok(roles)
     }
 
     /// Writes every cell of `out`, and returns the ones that are gaps and so hold junk.

@@ -1,6 +1,6 @@
 //! What an incoming chunk has in common with a stream that was decoded earlier.
 
-use crate::chunk::brick::Brick;
+use crate::chunk::brick::{Brick, Role};
 use crate::chunk::container::Container;
 use crate::chunk::region::Region;
 use crate::chunk::source::{KEPT, SPENT};
@@ -18,6 +18,8 @@ pub struct Lineage<'a> {
     /// Flags for each cell.
     pub history: Vec<u8>,
     pub kept: usize,
+    /// What the old stream decodes to.
+    old: Vec<u8>,
 }
 
 impl<'a> Lineage<'a> {
@@ -36,15 +38,21 @@ impl<'a> Lineage<'a> {
                 .zip(&mut layer.bricks)
                 .filter(|(_, bytes)| !bytes.is_empty())
             {
-                let (gaps, measured) = Brick::parse(bytes, element, region.brick_shape())?.coverage()?;
+                let roles = Brick::parse(bytes, element, region.brick_shape())?.roles()?;
                 let mut flags = region.gather(&chunk, &history, 1).into_owned();
-                let shows =
-                    flags.iter().zip(&gaps).any(|(flags, &gap)| gap == 0 && flags & (KEPT | HIDDEN) == KEPT);
-                for ((flags, &gap), &measured) in flags.iter_mut().zip(&gaps).zip(&measured) {
-                    // A brick's whole error may lie in the cells that still show, so all its shares stay spent.
-                    *flags |= (measured * u8::from(shows) * SPENT)
-                        | (measured * u8::from(*flags & HIDDEN == 0) * LOSSY)
-                        | ((1 - gap) * HIDDEN);
+                let shows = flags
+                    .iter()
+                    .zip(&roles)
+                    .any(|(flags, &role)| role != Role::Gap && flags & (KEPT | HIDDEN) == KEPT);
+                // A brick's whole error may lie in the cells that still show, so all its shares stay spent.
+                let spent = if shows { SPENT } else { 0 };
+                for (flags, role) in flags.iter_mut().zip(roles) {
+                    *flags |= match role {
+                        Role::Gap => 0,
+                        Role::Exact => HIDDEN,
+                        Role::Lossy if *flags & HIDDEN == 0 => HIDDEN | spent | LOSSY,
+                        Role::Lossy | Role::Counted => HIDDEN | spent,
+                    };
                 }
                 region.scatter(&chunk, &region.in_c_order(&flags, 1), None, &mut history, 1);
                 if !shows {
@@ -53,7 +61,7 @@ impl<'a> Lineage<'a> {
             }
         }
         container.layers.retain(|layer| layer.bricks.iter().any(|brick| !brick.is_empty()));
-        Ok(Self { container, history, kept })
+        Ok(Self { container, history, kept, old })
     }
 
     /// The box of the cells that changed.
@@ -67,49 +75,69 @@ impl<'a> Lineage<'a> {
         })
     }
 
+    /// The cells where the old stream shows a lossy value, and whether that value is still there.
+    fn lossy(&self) -> impl Iterator<Item = (usize, bool)> {
+        self.history
+            .iter()
+            .enumerate()
+            .filter(|(_, flags)| **flags & LOSSY != 0)
+            .map(|(cell, flags)| (cell, flags & KEPT != 0))
+    }
+
     /// Whether the lossy values that match do so by descent and not by chance. A false "yes" costs
-    /// bytes and a false "no" costs accuracy, so any of several signs will do.
+    /// bytes and a false "no" costs accuracy, so any one sign will do.
     pub fn is_real(&self, values: &[u8], is_latest: bool) -> bool {
+        self.lossy().any(|(_, kept)| kept)
+            && (self.lossy().all(|(_, kept)| kept)
+                || self.keeps_a_slice(is_latest)
+                || self.beats_chance(values))
+    }
+
+    /// Writing a box leaves whole slices as they were. A slice of one whole number, such as a
+    /// background of zeros, counts only straight after the decode.
+    fn keeps_a_slice(&self, is_latest: bool) -> bool {
         let (element, chunk) = (self.container.layout.element(), self.container.layout.shape());
-        let lossy = || {
-            self.history
-                .iter()
-                .enumerate()
-                .filter(|(_, flags)| **flags & LOSSY != 0)
-                .map(|(cell, flags)| (cell, flags & KEPT != 0))
-        };
-        let (total, kept) =
-            lossy().fold((0, 0), |(total, count), (_, kept)| (total + 1, count + usize::from(kept)));
-        if kept == 0 || kept == total {
-            return kept > 0;
-        }
-        let bits_at = |cell| element.bits_at(values, cell);
-        let has_fraction = |cell| element.value_of(bits_at(cell)).fract() != 0.0;
-        // Only the ends of the range, where values are clamped, are likely to match in a wide float.
-        if element.size() >= 4 && lossy().filter(|&(cell, kept)| kept && has_fraction(cell)).nth(2).is_some()
-        {
-            return true;
-        }
-        let (busy, busy_kept) = lossy()
-            .filter(|&(cell, _)| bits_at(cell) != 0)
-            .fold((0, 0), |(total, count), (_, kept)| (total + 1, count + usize::from(kept)));
-        if 10 * busy_kept > 9 * busy {
-            return true;
-        }
-        // Writing a box leaves whole slices as they were. One constant whole number could be chance.
         (0..chunk.len()).any(|axis| {
             let after: usize = chunk[axis + 1..].iter().product();
-            let mut slices = vec![(None, is_latest, true); chunk[axis]];
-            for (cell, kept) in lossy() {
-                let (first, telling, intact) = &mut slices[cell / after % chunk[axis]];
-                *intact &= kept;
-                *telling = *intact
-                    && (*telling
-                        || *first.get_or_insert(bits_at(cell)) != bits_at(cell)
-                        || has_fraction(cell));
-                first.get_or_insert(bits_at(cell));
+            // For each slice with nothing changed so far: its first bits, its cells, and whether it is plain.
+            let mut slices = vec![Some((None, 0, !is_latest)); chunk[axis]];
+            for (cell, kept) in self.lossy() {
+                let slice = &mut slices[cell / after % chunk[axis]];
+                *slice = slice.filter(|_| kept).map(|(first, count, plain)| {
+                    let bits = element.bits_at(&self.old, cell);
+                    (
+                        first.or(Some(bits)),
+                        count + 1,
+                        plain
+                            && first.is_none_or(|first| first == bits)
+                            && element.value_of(bits).fract() == 0.0,
+                    )
+                });
             }
-            slices.iter().any(|&(first, telling, _)| first.is_some() && telling)
+            slices.into_iter().flatten().any(|(_, count, plain)| count >= 8 && !plain)
         })
+    }
+
+    /// Values that match by chance are about as common as those that miss by one step of their
+    /// type. Flat stretches and the clamped ends of the range match in any field, and are left out.
+    fn beats_chance(&self, values: &[u8]) -> bool {
+        let element = self.container.layout.element();
+        let old_bits = |cell| element.bits_at(&self.old, cell);
+        let old_values = self.lossy().map(|(cell, _)| element.value_of(old_bits(cell)));
+        let (low, high) = old_values
+            .fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), value| (low.min(value), high.max(value)));
+        let (mut hits, mut near_misses) = (0, 0);
+        for (cell, kept) in self.lossy() {
+            let (before, after) = (old_bits(cell), element.bits_at(values, cell));
+            let value = element.value_of(before);
+            hits += usize::from(
+                kept && low < value && value < high && before != old_bits(cell.saturating_sub(1)),
+            );
+            near_misses += usize::from(
+                before.abs_diff(after) == 1
+                    || (element.value_of(after) - value).abs() == 1.0 && value.fract() == 0.0,
+            );
+        }
+        hits > 3 * near_misses + 8
     }
 }

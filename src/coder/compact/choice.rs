@@ -60,7 +60,7 @@ impl<R: Real> Coefficients<'_, R> {
     }
 
     fn bits(&self, step: f64) -> f64 {
-        let sharp = tune(52, 16.0) as f32;
+        let sharp = tune(52, 22.4) as f32;
         self.rows(step, move |steps| bits(steps, sharp)).iter().sum()
     }
 
@@ -88,7 +88,7 @@ impl<R: Real> Coefficients<'_, R> {
 
     /// How many leading rows save more error than they cost, when row `j` costs `overhead(j)` more.
     fn rank(&self, step: f64, overhead: impl Fn(usize) -> f64) -> usize {
-        let worth = tune(53, 0.7) as f32;
+        let worth = tune(53, 0.98) as f32;
         let gains = self.rows(step, move |steps| larger(steps * steps - worth, 0.0));
         let (mut rank, mut tail) = (gains.len(), 0.0);
         for (j, gain) in gains.iter().enumerate().skip(1).rev() {
@@ -117,7 +117,7 @@ struct Learned {
 fn principal_directions<R: Real>(sample: &Sample<R>, cosines: &Tensor<R>, step: f64) -> Tensor<f64> {
     let (n, count) = (cosines.shape()[0], cosines.shape()[1]);
     let floor = (tune(54, 1.0) * step * step * n as f64) as f32;
-    let power = tune(55, 0.5) as f32;
+    let power = tune(55, 0.25) as f32;
     let say =
         |(weight, energy): (&f32, &f32)| R::of_f32((weight / (1.0 + energy / floor).powf(power)).sqrt());
     let says: Vec<R> = sample.weights.iter().zip(&sample.energies).map(say).collect();
@@ -128,7 +128,7 @@ fn principal_directions<R: Real>(sample: &Sample<R>, cosines: &Tensor<R>, step: 
 impl Learned {
     fn new<R: Real>(in_cosines: Tensor<f64>, coefficients: &Coefficients<R>, step: f64) -> Self {
         let n = in_cosines.shape()[0];
-        let rank = coefficients.rank(step, |j| tune(56, 0.1) * (n - j) as f64);
+        let rank = coefficients.rank(step, |j| tune(56, 0.196) * (n - j) as f64);
         // An error in a column is multiplied by its core slice, whose norm so sets its step.
         let energies = coefficients.rows(step, |steps| if steps < DEAD_ZONE { 0.0 } else { steps * steps });
         let column_step =
@@ -136,7 +136,7 @@ impl Learned {
         let steps: Vec<f64> = energies[..rank].iter().map(column_step).collect();
         let in_cosines = in_cosines.cropped(&[rank, n]);
         let in_space = in_cosines.times(1, Basis::Cosine.columns(n).view());
-        let sharp = tune(59, 16.0) as f32;
+        let sharp = tune(59, 22.4) as f32;
         let price = |vectors: &Tensor<f64>| {
             let (vectors, steps) = (&vectors[..], &steps[..]);
             simd!({
@@ -173,7 +173,7 @@ pub fn choose<R: Real>(sample: &Sample<R>, kinds: &[Kind], goal: Goal, guess: f6
         Kind::Fixed(Basis::Cosine) => (cosines.bits(step), kind, None, None),
         Kind::Fixed(basis) => {
             let coefficients = under(basis);
-            (tune(62, 1.0) * coefficients.bits(step), kind, Some(coefficients), None)
+            (tune(62, 1.04) * coefficients.bits(step), kind, Some(coefficients), None)
         }
         Kind::Learned => {
             let vectors = principal_directions(sample, &cosines.values, step);

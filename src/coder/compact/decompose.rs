@@ -31,7 +31,7 @@ pub struct Search {
 impl Search {
     pub fn fast() -> Self {
         Self {
-            fibres: tune(65, 3.0) as usize,
+            fibres: tune(65, 2.0) as usize,
             share: tune(66, 0.25),
             eigen_work: tune(67, 0.0) as usize,
             round_by_neighbours: false,
@@ -39,8 +39,8 @@ impl Search {
     }
     pub fn usual() -> Self {
         Self {
-            fibres: tune(68, 10.0) as usize,
-            share: tune(69, 0.35),
+            fibres: tune(68, 5.0) as usize,
+            share: tune(69, 0.25),
             eigen_work: 48,
             round_by_neighbours: true,
         }
@@ -59,6 +59,8 @@ pub struct Compact<R: Real> {
     planned: f64,
     /// Where the next search for a step starts.
     step: Cell<f64>,
+    /// The error that `step` was found for.
+    aim: Cell<f64>,
 }
 
 /// A tensor after one more axis.
@@ -80,7 +82,7 @@ fn project<R: Real>(tensor: &Tensor<R>, energy: f64, axis: usize, choice: &Choic
     let mut shape = tensor.shape().to_vec();
     shape[axis] = rank;
     let tensor = tensor.cropped(&shape);
-    let kept = tensor.energy();
+    let kept = if rank < n { tensor.energy() } else { energy };
     Projection {
         tensor,
         synthesis,
@@ -90,10 +92,11 @@ fn project<R: Real>(tensor: &Tensor<R>, energy: f64, axis: usize, choice: &Choic
 }
 
 impl<R: Real> Compact<R> {
-    pub fn new(tensor: &Tensor<R>, goal: Goal, search: Search) -> Self {
+    /// `energy` is the tensor's.
+    pub fn new(tensor: &Tensor<R>, energy: f64, goal: Goal, search: Search) -> Self {
         let probes: Vec<_> =
             tensor.shape().iter().map(|&n| Cow::Borrowed(Basis::Wavelet.columns(n))).collect();
-        let mut compact = Self::sweep(tensor, goal, search, &probes, |_, _| true);
+        let mut compact = Self::sweep(tensor, energy, goal, search, &probes, |_, _| true);
         // When noise takes nearly all of the error, the little that rounded factors lose decides
         // the step. Ranks and factors made for a much coarser step must then be made again.
         for _ in 0..4 {
@@ -105,6 +108,7 @@ impl<R: Real> Compact<R> {
             crate::count(11);
             compact = Self::sweep(
                 tensor,
+                energy,
                 Goal::Step((real.max(0.4 * planned) * planned).sqrt().min(0.85 * planned)),
                 search,
                 &probes,
@@ -115,6 +119,9 @@ impl<R: Real> Compact<R> {
     }
 
     fn step_for(&self, error: f64) -> Step {
+        if self.aim.replace(error) == error {
+            return Step::near(self.step.get());
+        }
         let step = self.quantiser.step_for((error - self.dropped).max(1e-3 * error), self.step.get());
         self.step.set(step.size());
         step
@@ -124,13 +131,14 @@ impl<R: Real> Compact<R> {
     /// `change`, that axis must take another kind of basis, and the others keep theirs.
     pub fn revised(&self, tensor: &Tensor<R>, search: Search, change: Option<usize>) -> Self {
         let (probes, goal) = (&self.synthesis, Goal::Step(self.step.get()));
-        Self::sweep(tensor, goal, search, probes, |axis, kind| {
+        Self::sweep(tensor, tensor.energy(), goal, search, probes, |axis, kind| {
             change.is_none_or(|changed| (axis == changed) != (kind == self.kinds[axis]))
         })
     }
 
     fn sweep(
         input: &Tensor<R>,
+        mut energy: f64,
         goal: Goal,
         search: Search,
         probes: &[Cow<Tensor<R>>],
@@ -140,7 +148,7 @@ impl<R: Real> Compact<R> {
             Goal::SquaredError(error) => 1.3 * (12.0 * error / input.len() as f64).sqrt(),
             Goal::Step(step) => step,
         };
-        let (mut tensor, mut energy, mut dropped) = (Cow::Borrowed(input), input.energy(), 0.0);
+        let (mut tensor, mut dropped) = (Cow::Borrowed(input), 0.0);
         let mut planned = 0.0;
         let (mut kinds, mut factors, mut synthesis) = (Vec::new(), Vec::new(), Vec::new());
         for (axis, &n) in input.shape().iter().enumerate() {
@@ -174,7 +182,7 @@ impl<R: Real> Compact<R> {
             };
             let (mut projection, mut choice) = attempt(search);
             // A sample can miss a strong fibre, such as a pure tone, and so cut the rank too low.
-            if projection.dropped > choice.dropped + tune(71, 0.1) * choice.error && search.share < 1.0 {
+            if projection.dropped > choice.dropped + tune(71, 0.2) * choice.error && search.share < 1.0 {
                 crate::count(0);
                 (projection, choice) = attempt(Search::THOROUGH);
             }
@@ -192,7 +200,16 @@ impl<R: Real> Compact<R> {
             synthesis.push(projection.synthesis);
         }
         let quantiser = Quantiser::new(tensor.into_owned(), step, search.round_by_neighbours);
-        Self { kinds, factors, synthesis, quantiser, dropped, planned, step: Cell::new(step) }
+        Self {
+            kinds,
+            factors,
+            synthesis,
+            quantiser,
+            dropped,
+            planned,
+            step: Cell::new(step),
+            aim: Cell::new(f64::NAN),
+        }
     }
 }
 
@@ -205,7 +222,10 @@ impl<R: Real> Decomposition<R> for Compact<R> {
     fn quantise(&self, goal: Goal) -> Box<dyn Quantised<R> + '_> {
         let step = match goal {
             Goal::SquaredError(error) => self.step_for(error),
-            Goal::Step(step) => Step::near(step),
+            Goal::Step(step) => {
+                self.aim.set(f64::NAN);
+                Step::near(step)
+            }
         };
         let (step, core) = self.quantiser.quantise(step);
         self.step.set(step.size());

@@ -86,7 +86,8 @@ fn code_directions(channel: &mut impl Channel, symbols: &mut Symbols, directions
     let n = directions[0].len();
     let mut earlier = vec![0.0f32; n + 2];
     let [latest, own, side, trend, near_share, first_share] =
-        [(32, 0.45), (33, 0.4), (34, 0.25), (35, 0.5), (36, 0.35), (37, 0.4)].map(|(i, d)| tune(i, d) as f32);
+        [(32, 0.882), (33, 0.2857), (34, 0.25), (35, 0.5), (36, 0.49), (37, 0.56)]
+            .map(|(i, d)| tune(i, d) as f32);
     for (j, direction) in directions.iter_mut().enumerate() {
         let mut near = earlier[j];
         if j == 0 {

@@ -38,7 +38,7 @@ impl Stream {
         let (last, before) = (ranks.len() - 1, ranks.len().saturating_sub(2));
         let steep = characters[last] == Character::Spectral && characters[before] == Character::Wavelet;
         let short = (ranks[last] as f64)
-            < ranks[before] as f64 * if steep { crate::tune(88, 1.2) } else { crate::tune(89, 0.6) };
+            < ranks[before] as f64 * if steep { crate::tune(88, 1.68) } else { crate::tune(89, 0.6) };
         if channel.flag(short) {
             let mut turned_ranks = ranks.clone();
             turned_ranks.rotate_right(1);

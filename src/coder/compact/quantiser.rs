@@ -29,10 +29,7 @@ impl Step {
 
     pub fn restore<R: Real>(self, core: &Tensor<i32>) -> Tensor<R> {
         let step = R::of(self.size());
-        let lift = R::of(tune(40, 0.0));
-        core.map(move |value| {
-            R::of_i32(value) * if value.unsigned_abs() == 1 { step * (R::one() + lift) } else { step }
-        })
+        core.map(move |value| R::of_i32(value) * step)
     }
 }
 
@@ -74,8 +71,7 @@ impl<R: Real> Quantiser<R> {
 
     fn squared_error(&self, step: Step) -> f64 {
         let (values, reluctance, scale) = (&self.core[..], &self.reluctance[..], R::of(1.0 / step.size()));
-        let later = tune(42, 0.5) as f32;
-        let lift = R::of(tune(40, 0.0));
+        let later = tune(42, 0.75) as f32;
         let error = simd!(sum_pairs_by(
             values,
             reluctance,
@@ -83,7 +79,7 @@ impl<R: Real> Quantiser<R> {
             |value, reluctance| {
                 let steps = value.abs() * scale;
                 let rounded = round(steps, reluctance, later);
-                let error = steps - rounded - if rounded == R::one() { lift } else { R::zero() };
+                let error = steps - rounded;
                 error * error
             }
         ));
@@ -92,7 +88,7 @@ impl<R: Real> Quantiser<R> {
 
     /// A step, sought from `guess`, whose error is just under `allowed`; or else the finest tried.
     pub fn step_for(&self, allowed: f64, guess: f64) -> Step {
-        let mut seeker = Seeker::new(0.997 * allowed, 1.3);
+        let mut seeker = Seeker::new(0.993 * allowed, 1.3);
         let (mut step, mut fitting) = (Step::near(guess).max(self.finest), None);
         let mut tried = Vec::new();
         while tried.len() < 12 && !tried.contains(&step) {
@@ -100,7 +96,7 @@ impl<R: Real> Quantiser<R> {
             let error = self.squared_error(step);
             if error <= allowed {
                 fitting = fitting.max(Some(step));
-                if error >= 0.99 * allowed {
+                if error >= 0.98 * allowed {
                     break;
                 }
             }
@@ -116,7 +112,7 @@ impl<R: Real> Quantiser<R> {
         let mut integers = Tensor::scratch(self.core.shape());
         let (values, reluctance, out) = (&self.core[..], &self.reluctance[..], &mut integers[..]);
         let scale = R::of(1.0 / step.size());
-        let later = tune(42, 0.5) as f32;
+        let later = tune(42, 0.75) as f32;
         simd!(for ((out, value), &reluctance) in out.iter_mut().zip(values).zip(reluctance) {
             *out = round(value.abs() * scale, reluctance, later).copysign(*value).whole();
         });
@@ -129,7 +125,7 @@ impl<R: Real> Quantiser<R> {
 fn price_by_neighbours<R: Real>(core: &Tensor<R>, step: f64, reluctance: &mut [f32]) {
     let scale = (1.0 / step) as f32;
     let [dead, price, spread, base, own, cap] =
-        [(43, 0.62), (44, 0.065), (45, 0.8), (46, 0.01), (47, 1.0), (48, 0.0)]
+        [(43, 0.62), (44, 0.091), (45, 0.8), (46, 0.01), (47, 1.0), (48, 0.0)]
             .map(|(i, d)| tune(i, d) as f32);
     let magnitude = move |value: R| {
         let steps = value.abs().single() * scale;

@@ -16,7 +16,7 @@ pub struct Sample<R> {
 
 /// `count` indices out of `n` and the number that each stands for: dense where the energy is.
 fn strata(n: usize, count: usize) -> Vec<(usize, f32)> {
-    let edge = |i: usize| i + ((n - count) as f64 * (i as f64 / count as f64).powf(tune(50, 2.5))) as usize;
+    let edge = |i: usize| i + ((n - count) as f64 * (i as f64 / count as f64).powf(tune(50, 4.9))) as usize;
     (0..count).map(|i| (edge(i) + i * 7 % (edge(i + 1) - edge(i)), (edge(i + 1) - edge(i)) as f32)).collect()
 }
 
@@ -35,7 +35,7 @@ impl<R: Real> Sample<R> {
         let mut stands_for = vec![1.0f32];
         for (later, probe) in probes.iter().enumerate().skip(axis + 1) {
             let (n, columns) = (probe.shape()[0], probe.shape()[1]);
-            let strata = strata(columns, ((n as f64 * share) as usize).max(16).min(columns));
+            let strata = strata(columns, ((n as f64 * share) as usize).max(12).min(columns));
             let rows = Tensor::from_fn(strata.len(), n, |i, k| probe[k * columns + strata[i].0]);
             seen = Cow::Owned(seen.times(later, rows.view()));
             stands_for = stands_for

@@ -1,14 +1,18 @@
 //! An array of signed integers, row by row in runs of sixteen: a core, or corrections.
 
 use super::predictor::Predictor;
+use super::symbols::level;
 use super::{Bit, Channel, Character, Symbols, code_signed};
-use crate::kernel::{LANES, Lanes, simd};
+use crate::kernel::{LANES, Lanes, blocks, load, settled, simd, store};
 use crate::tucker::Tensor;
+use std::array::from_fn;
 
 /// The lanes' states waste about 48 bytes, which pays only above this many values that are not 0.
-const NONZERO_FOR_LANES: usize = 4096;
+const NONZERO_FOR_LANES: usize = 3000;
 /// Counting is scalar work, so the lanes learn from their first runs and then from every seventh.
 const RUNS_ALL_LEARNED: usize = 256;
+/// A run whose squared levels add up to less than this is probably all zeros.
+const QUIET: u32 = 200;
 
 /// Codes `values`, which a reader overwrites. Cells that `skipped` marks are 0 and cost nothing.
 pub fn code_field<C: Channel>(
@@ -29,41 +33,53 @@ pub fn code_field<C: Channel>(
     }
     let values = &mut values[..];
     simd!({
-        let busy = C::WRITES && values.iter().filter(|&&value| value != 0).count() >= NONZERO_FOR_LANES;
-        let mut runs = Runs {
-            in_lanes: channel.flag(busy),
-            symbols: Symbols::new(),
-            occupied: [Bit::EVEN; 12],
-            count: 0,
-            quiet: crate::tune(27, 200.0) as u32,
+        let nonzero = if C::WRITES {
+            values.iter().map(|&value| u32::from(value != 0)).sum::<u32>() as usize
+        } else {
+            0
         };
-        let mut predictor = Predictor::new(shape, kinds);
-        let [_, planes, rows, columns] = shape;
-        let width = columns.next_multiple_of(LANES);
-        let (mut padded, mut levels, mut idle) = (vec![0; width], vec![0; width], vec![1; width]);
-        idle[..columns].fill(0);
-        let mut place = [0; 3];
-        for (index, row) in values.chunks_exact_mut(columns).enumerate() {
-            if let Some(skipped) = skipped {
-                idle[..columns].copy_from_slice(&skipped[index * columns..][..columns]);
-            }
-            if C::WRITES {
-                padded[..columns].copy_from_slice(row);
-            }
-            if index == 0 {
-                first_row(channel, &mut runs.symbols, &mut padded[..columns], &idle);
-            } else {
-                predictor.predict(place, &mut levels);
-                let parts =
-                    padded.as_chunks_mut().0.iter_mut().zip(levels.as_chunks().0).zip(idle.as_chunks().0);
-                for ((values, levels), idle) in parts {
-                    runs.code(channel, levels, idle, values);
+        let in_lanes = channel.flag(nonzero >= NONZERO_FOR_LANES);
+        let mut predictor = Predictor::new(
+            shape,
+            kinds,
+            channel.flag(nonzero as f64 > crate::tune(110, 0.5) * values.len() as f64),
+        );
+        let mut runs =
+            Runs { in_lanes, symbols: Symbols::new(), occupied: [Bit::EVEN; 8], count: 0, left: None };
+        let ([_, planes, rows, columns], mut place) = (shape, [0; 3]);
+        for start in (0..values.len()).step_by(columns) {
+            let mut forecast = predictor.forecast(place);
+            for column in blocks::<LANES>(0, columns) {
+                let (cell, count) = (start + column, LANES.min(columns - column));
+                let mut active = ((1u32 << count) - 1) as u16;
+                if let Some(skipped) = skipped {
+                    let flags: [u8; LANES] = load_padded(skipped, cell);
+                    active &= (0..LANES).fold(0, |set, lane| set | u16::from(flags[lane] == 0) << lane);
+                }
+                let selected: [i32; LANES] =
+                    settled(from_fn(|lane| -i32::from(u32::from(active) & 1 << lane != 0)));
+                let given = if C::WRITES { load_padded(values, cell) } else { [0; LANES] };
+                let mut run = settled(from_fn(|lane| given[lane] & selected[lane]));
+                let expected = settled(forecast.expected(column));
+                if start == 0 {
+                    runs.code_in_first_row(channel, active, &mut run);
+                } else {
+                    runs.code(
+                        channel,
+                        &settled(from_fn(|lane| level(expected[lane]) & selected[lane] as u32)),
+                        active,
+                        &mut run,
+                    );
+                }
+                forecast.record(column, run, selected, expected);
+                // A whole run is cheaper to store, and the next row overwrites the excess.
+                match values.len() - cell {
+                    _ if C::WRITES => {}
+                    LANES.. => store(values, cell, run),
+                    rest => values[cell..].copy_from_slice(&run[..rest]),
                 }
             }
-            predictor.record(place, &padded, skipped.map(|_| &idle[..]));
-            if !C::WRITES {
-                row.copy_from_slice(&padded[..columns]);
-            }
+            predictor.end_row(place);
             place = match place {
                 [slab, plane, row] if row + 1 < rows => [slab, plane, row + 1],
                 [slab, plane, _] if plane + 1 < planes => [slab, plane + 1, 0],
@@ -73,61 +89,62 @@ pub fn code_field<C: Channel>(
     })
 }
 
-/// With no earlier row, each value follows the ones before it.
-fn first_row(channel: &mut impl Channel, symbols: &mut Symbols, values: &mut [i32], idle: &[u8]) {
-    let mut expected = None;
-    for (value, _) in values.iter_mut().zip(idle).filter(|(_, idle)| **idle == 0) {
-        *value = match expected {
-            Some(expected) => symbols.code(channel, expected, *value),
-            None => code_signed(channel, 5, (*value).into()) as i32,
-        };
-        let magnitude = (*value as f32).abs() + crate::tune(28, 0.25) as f32;
-        expected = Some(
-            crate::tune(29, 0.375) as f32 * expected.unwrap_or(0.0) + crate::tune(30, 0.5) as f32 * magnitude,
-        );
+#[inline(always)]
+fn load_padded<T: Copy + Default>(cells: &[T], at: usize) -> [T; LANES] {
+    #[cold]
+    fn last<T: Copy + Default>(cells: &[T]) -> [T; LANES] {
+        from_fn(|lane| cells.get(lane).copied().unwrap_or_default())
     }
+    if at + LANES <= cells.len() { load(cells, at) } else { last(&cells[at..]) }
 }
 
 struct Runs {
     in_lanes: bool,
     symbols: Symbols,
-    occupied: [Bit; 12],
+    occupied: [Bit; 8],
     count: usize,
-    quiet: u32,
+    /// In the first row: a running mean of the magnitudes so far.
+    left: Option<f32>,
+}
+
+fn active_lanes(active: u16) -> impl Iterator<Item = usize> {
+    (0..LANES).filter(move |lane| active >> lane & 1 == 1)
 }
 
 impl Runs {
-    #[inline(always)]
-    fn code<C: Channel>(
-        &mut self,
-        channel: &mut C,
-        predicted: &Lanes,
-        idle: &[u8; LANES],
-        values: &mut [i32; LANES],
-    ) {
-        let (mut levels, mut active, mut activity) = ([0; LANES], 0u16, 0);
-        for lane in 0..LANES {
-            levels[lane] = if idle[lane] == 0 { predicted[lane] } else { 0 };
-            active |= u16::from(idle[lane] == 0) << lane;
-            activity += levels[lane] * levels[lane];
+    /// With no earlier row, each value follows the ones before it.
+    #[inline(never)]
+    fn code_in_first_row(&mut self, channel: &mut impl Channel, active: u16, values: &mut [i32; LANES]) {
+        for lane in active_lanes(active) {
+            values[lane] = match self.left {
+                Some(expected) => self.symbols.code(channel, expected, values[lane]),
+                None => code_signed(channel, 5, values[lane].into()) as i32,
+            };
+            self.left = Some(0.375 * self.left.unwrap_or(0.0) + 0.5 * ((values[lane] as f32).abs() + 0.25));
         }
+    }
+
+    #[inline(always)]
+    fn code<C: Channel>(&mut self, channel: &mut C, levels: &Lanes, active: u16, values: &mut [i32; LANES]) {
         // One flag skips a run that should be empty, so that time follows the bytes.
-        let quiet = activity < self.quiet;
-        let occupied = C::WRITES && values.iter().fold(0, |any, value| any | value) != 0;
-        if active == 0 || quiet && !channel.bit(&mut self.occupied[(activity + 1).ilog2() as usize], occupied)
+        let activity: u32 = levels.iter().map(|level| level * level).sum();
+        let quiet = activity < QUIET;
+        if active == 0
+            || quiet
+                && !channel.bit(
+                    &mut self.occupied[(activity + 1).ilog2() as usize],
+                    C::WRITES && values.iter().fold(0, |any, value| any | value) != 0,
+                )
         {
-            *values = [0; LANES];
-        } else if self.in_lanes {
+            return;
+        }
+        if self.in_lanes {
             let learn = self.count < RUNS_ALL_LEARNED || self.count.is_multiple_of(7);
             self.count += 1;
-            self.symbols.code_lanes(channel, &levels, quiet, active, learn, values);
+            self.symbols.code_lanes(channel, levels, quiet, active, learn, values);
         } else {
-            for lane in 0..LANES {
-                values[lane] = if idle[lane] == 0 {
-                    self.symbols.code_at(channel, levels[lane], quiet, values[lane])
-                } else {
-                    0
-                };
+            for lane in active_lanes(active) {
+                values[lane] = self.symbols.code_at(channel, levels[lane], quiet, values[lane]);
             }
         }
     }

@@ -4,14 +4,17 @@
 //! The sums are `f32` in a fixed order with no fusing, and so exact on every CPU. Every magnitude
 //! has the floor added, which keeps them away from slow subnormals.
 
-use super::symbols::{FLOOR, level, logarithm};
-use crate::kernel::{Buffer, LANES};
+use super::symbols::FLOOR;
+use crate::kernel::{Buffer, LANES, blocks, larger, load, settled, store};
 use crate::tune;
+use std::array::from_fn;
+
+type Run = [f32; LANES];
 
 /// How magnitudes relate along an axis.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Character {
-    /// Learned or cosine coefficients: a slow trend under much noise.
+    /// Learned or cosine coefficients: a trend under much noise.
     Spectral,
     /// Wavelet coefficients: near neighbours and the coarser parent tell most.
     Wavelet,
@@ -19,6 +22,7 @@ pub enum Character {
     Spatial,
 }
 
+#[derive(Clone, Copy)]
 struct Habits {
     /// Blur taps at distances 0, 1 and 2.
     taps: [f32; 3],
@@ -30,11 +34,13 @@ struct Habits {
 }
 
 impl Character {
-    fn habits(self) -> Habits {
-        let (i, d) = match self {
-            Self::Spectral => (10, [0.7, 0.5, 0.35, 1.0, 0.0]),
-            Self::Wavelet => (15, [0.5, 0.2, 0.55, 1.0, 0.3]),
-            Self::Spatial => (20, [0.5, 0.2, 0.55, 1.0, 0.0]),
+    fn habits(self, steady: bool) -> Habits {
+        let (i, d) = match (self, steady) {
+            (Self::Spectral, false) => (10, [0.7, 0.25, 0.7, 2.0, 0.0]),
+            (Self::Wavelet, false) => (15, [0.2, 0.07, 0.55, 1.0, 0.3]),
+            (Self::Spatial, _) => (20, [0.5, 0.2, 0.55, 1.0, 0.0]),
+            (Self::Spectral, true) => (100, [0.7, 0.5, 0.35, 1.0, 0.0]),
+            (Self::Wavelet, true) => (105, [0.4, 0.2, 0.45, 1.0, 0.3]),
         };
         let t: [f32; 5] = std::array::from_fn(|k| tune(i + k, d[k]) as f32);
         let sum = 1.0 + 2.0 * (t[0] + t[1]);
@@ -42,149 +48,163 @@ impl Character {
     }
 }
 
+impl Habits {
+    #[inline(always)]
+    fn blur(self, [a, b, c, d, e]: [Run; 5]) -> Run {
+        from_fn(|k| self.taps[0] * c[k] + self.taps[1] * (b[k] + d[k]) + self.taps[2] * (a[k] + e[k]))
+    }
+
+    /// Moves a running mean toward the slice at `index`.
+    #[inline(always)]
+    fn follow(self, mean: &mut [f32], at: usize, latest: Run, index: usize) {
+        let (share, old): (f32, Run) = (if index == 0 { 1.0 } else { self.latest }, load(mean, at));
+        store(mean, at, from_fn::<_, LANES, _>(|k| (1.0 - share) * old[k] + share * latest[k]));
+    }
+}
+
 /// Sees an array as slabs of planes of rows; any further leading axes count as slabs.
 pub struct Predictor {
     /// For the slab, plane, row and column axes.
     habits: [Habits; 4],
-    planes: usize,
-    rows: usize,
-    columns: usize,
-    /// The row length, padded to whole registers.
+    shape: [usize; 4],
+    /// The row length, padded to whole runs.
     width: usize,
+    /// The latest row, with two cells of margin at each end.
     magnitudes: Vec<f32>,
-    /// This slab's rows, blurred along themselves.
+    /// This slab's rows, blurred along themselves; only one plane unless parents are needed.
     blurred: Buffer<f32>,
+    plane_stride: usize,
     /// Running means of blurred magnitudes over earlier slabs, planes and rows.
     over_slabs: Buffer<f32>,
     over_planes: Buffer<f32>,
     over_rows: Vec<f32>,
-    /// The running mean over earlier rows of `over_planes`.
-    corner: Vec<f32>,
-    expected: Vec<f32>,
-    trend: i32,
-    parent_gain: f32,
 }
 
-#[inline(always)]
-fn follow(mean: &mut [f32], latest: &[f32], share: f32, first: bool) {
-    let (kept, share) = if first { (0.0, 1.0) } else { (1.0 - share, share) };
-    mean.iter_mut().zip(latest).for_each(|(mean, latest)| *mean = kept * *mean + share * latest);
+/// The weighted rows whose sum predicts one row, and where that row's magnitudes go.
+pub struct Forecast<'a> {
+    terms: [(f32, &'a [f32]); 5],
+    magnitudes: &'a mut [f32],
 }
 
-#[inline(always)]
-fn blur(out: &mut [f32], taps: [f32; 3], around: [&[f32]; 5]) {
-    let [a, b, c, d, e] = around;
-    let n = out.len();
-    let (a, b, c, d, e) = (&a[..n], &b[..n], &c[..n], &d[..n], &e[..n]);
-    for k in 0..n {
-        out[k] = taps[0] * c[k] + taps[1] * (b[k] + d[k]) + taps[2] * (a[k] + e[k]);
+impl Forecast<'_> {
+    #[inline(always)]
+    pub fn expected(&self, column: usize) -> Run {
+        let mut sum = [0.0; LANES];
+        for (share, row) in self.terms {
+            let run: Run = load(row, column);
+            sum = from_fn(|k| sum[k] + share * run[k]);
+        }
+        sum
+    }
+
+    /// Takes in a coded run. Cells that are not `active` stand in with their prediction.
+    #[inline(always)]
+    pub fn record(&mut self, column: usize, values: [i32; LANES], active: [i32; LANES], expected: Run) {
+        let own: Run = settled(from_fn(|k| (values[k] as f32).abs() + FLOOR));
+        let magnitude = |k: usize| {
+            f32::from_bits(
+                own[k].to_bits() & active[k] as u32
+                    | larger(expected[k], FLOOR).to_bits() & !active[k] as u32,
+            )
+        };
+        store(self.magnitudes, column + 2, from_fn::<_, LANES, _>(magnitude));
     }
 }
 
 impl Predictor {
-    pub fn new([slabs, planes, rows, columns]: [usize; 4], characters: [Character; 4]) -> Self {
+    /// A `steady` field changes slowly, so its means reach further.
+    pub fn new(shape: [usize; 4], characters: [Character; 4], steady: bool) -> Self {
+        let [slabs, planes, rows, columns] = shape;
         let width = columns.next_multiple_of(LANES);
-        let kept_planes = if characters[1] == Character::Wavelet { planes } else { 1 };
+        let plane_stride = if characters[1] == Character::Wavelet { rows * width } else { 0 };
         Self {
-            habits: characters.map(Character::habits),
-            planes,
-            rows,
-            columns,
+            habits: characters.map(|character| character.habits(steady)),
+            shape,
             width,
             magnitudes: vec![FLOOR; width + 4],
-            blurred: Buffer::scratch(kept_planes * rows * width),
+            blurred: Buffer::scratch((planes - 1) * plane_stride + rows * width),
+            plane_stride,
             over_slabs: Buffer::zeroed(if slabs > 1 { planes * rows * width } else { 0 }),
             over_planes: Buffer::zeroed(rows * width),
             over_rows: vec![0.0; width],
-            corner: vec![0.0; width],
-            expected: vec![0.0; width],
-            trend: (tune(25, 0.25) * 16.0).round() as i32,
-            parent_gain: tune(26, 0.5) as f32,
         }
     }
 
-    /// Where a plane starts in `blurred`, which keeps one plane unless parents are needed.
+    /// The very first row's forecast is 0.
     #[inline(always)]
-    fn kept(&self, plane: usize) -> usize {
-        if self.habits[1].parent > 0.0 { plane * self.rows * self.width } else { 0 }
-    }
-
-    /// The levels of any row but the very first.
-    #[inline(always)]
-    pub fn predict(&mut self, [slab, plane, row]: [usize; 3], levels: &mut [u32]) {
-        let [slabs, planes, rows, _] = &self.habits;
-        let width = self.width;
-        let blurred = &self.blurred[..];
-        let terms = [
-            (slab > 0, slabs.weight, 1.0, &self.over_slabs[..], (plane * self.rows + row) * width),
-            (plane > 0, planes.weight, 1.0, &self.over_planes[..], row * width),
-            (row > 0, rows.weight, 1.0, &self.over_rows[..], 0),
-            (plane > 3, planes.parent, self.parent_gain, blurred, self.kept(plane / 2) + row * width),
-            (row > 3, rows.parent, self.parent_gain, blurred, self.kept(plane) + row / 2 * width),
+    pub fn forecast(&mut self, [slab, plane, row]: [usize; 3]) -> Forecast<'_> {
+        let ([slabs, planes, rows, _], width) = (self.habits, self.width);
+        let weight = |present: bool, weight: f32| if present { weight } else { 0.0 };
+        let weights = [
+            weight(slab > 0, slabs.weight),
+            weight(plane > 0, planes.weight),
+            weight(row > 0, rows.weight),
+            weight(plane > 3, planes.parent),
+            weight(row > 3, rows.parent),
         ];
-        let total = terms.iter().fold(0.0, |total, term| if term.0 { total + term.1 } else { total });
-        let expected = &mut self.expected[..];
-        expected.fill(0.0);
-        for (present, weight, gain, source, start) in terms {
-            if present && weight > 0.0 {
-                let share = weight * gain / total;
-                expected
-                    .iter_mut()
-                    .zip(&source[start..][..width])
-                    .for_each(|(sum, value)| *sum += share * value);
+        let scale = 1.0 / (weights[0] + weights[1] + weights[2] + weights[3] + weights[4]);
+        let (blurred, nothing) = (&self.blurred[..], &self.over_rows[..]);
+        let term = |weight: f32, gain: f32, source, start: usize| -> (f32, &[f32]) {
+            let source: &[f32] = source;
+            if weight > 0.0 {
+                (weight * gain * scale, &source[start..][..width])
+            } else {
+                (0.0, &nothing[..width])
             }
-        }
-        // Magnitudes fall away from the corner of a core, and the neighbours all lie toward it.
-        let trend = if plane > 0 && row > 0 { self.trend } else { 0 };
-        for ((slot, &expected), &corner) in levels.iter_mut().zip(&*expected).zip(&self.corner) {
-            let mean = logarithm(expected);
-            *slot = level(mean + ((trend * (mean - logarithm(corner))) >> 4));
-        }
+        };
+        let terms = [
+            term(weights[0], 1.0, &self.over_slabs, (plane * self.shape[2] + row) * width),
+            term(weights[1], 1.0, &self.over_planes, row * width),
+            term(weights[2], 1.0, nothing, 0),
+            // A parent is about twice the size of its children.
+            term(weights[3], 0.5, blurred, plane / 2 * self.plane_stride + row * width),
+            term(weights[4], 0.5, blurred, plane * self.plane_stride + row / 2 * width),
+        ];
+        Forecast { terms, magnitudes: &mut self.magnitudes }
     }
 
-    /// Takes in a coded row. Cells that `skipped` marks stand in with their prediction.
+    /// Updates the means once a row's runs are recorded.
     #[inline(always)]
-    pub fn record(&mut self, [slab, plane, row]: [usize; 3], values: &[i32], skipped: Option<&[u8]>) {
-        let (width, columns, kept) = (self.width, self.columns, self.kept(plane));
-        let magnitudes = &mut self.magnitudes[..];
-        for (magnitude, &value) in magnitudes[2..].iter_mut().zip(values) {
-            *magnitude = (value as f32).abs() + FLOOR;
-        }
-        if let Some(skipped) = skipped {
-            for ((magnitude, &skip), &expected) in magnitudes[2..].iter_mut().zip(skipped).zip(&self.expected)
-            {
-                *magnitude = if skip != 0 { expected.max(FLOOR) } else { *magnitude };
-            }
-        }
+    pub fn end_row(&mut self, [slab, plane, row]: [usize; 3]) {
+        let ([slabs, planes, rows, columns], width) = (self.shape, self.width);
+        let [along_slabs, along_planes, along_rows, along_columns] = self.habits;
+        let magnitudes = &mut self.magnitudes[..width + 4];
         let (first, last) = (magnitudes[2], magnitudes[columns + 1]);
-        (magnitudes[0], magnitudes[1], magnitudes[columns + 2], magnitudes[columns + 3]) =
-            (first, first, last, last);
-        let blurred = &mut self.blurred[kept..][..self.rows * width];
-        let latest = &mut blurred[row * width..][..width];
-        blur(
-            latest,
-            self.habits[3].taps,
-            [magnitudes, &magnitudes[1..], &magnitudes[2..], &magnitudes[3..], &magnitudes[4..]],
-        );
-        follow(&mut self.over_rows, latest, self.habits[2].latest, row == 0);
-        follow(&mut self.corner, &self.over_planes[row * width..], self.habits[2].latest, row == 0);
-        if row + 1 < self.rows || (self.planes == 1 && self.over_slabs.is_empty()) {
+        magnitudes[..2].fill(first);
+        magnitudes[columns + 2..][..2].fill(last);
+        let (blurred, over_rows) = (&mut self.blurred[plane * self.plane_stride..], &mut self.over_rows[..]);
+        for column in blocks::<LANES>(0, width) {
+            let near = &magnitudes[column..][..LANES + 4];
+            let latest = along_columns.blur([
+                load(near, 0),
+                load(near, 1),
+                load(near, 2),
+                load(near, 3),
+                load(near, 4),
+            ]);
+            store(blurred, row * width + column, latest);
+            along_rows.follow(over_rows, column, latest, row);
+        }
+        if row + 1 < rows || slabs * planes == 1 {
             return;
         }
-        let mut both_ways = Buffer::scratch(width);
-        let both_ways = &mut both_ways[..];
-        for row in 0..self.rows {
+        let (over_planes, over_slabs) = (&mut self.over_planes[..], &mut self.over_slabs[..]);
+        for row in 0..rows {
             let near =
-                |offset: usize| &blurred[(row + offset).saturating_sub(2).min(self.rows - 1) * width..];
-            blur(both_ways, self.habits[2].taps, [near(0), near(1), near(2), near(3), near(4)]);
-            follow(&mut self.over_planes[row * width..], both_ways, self.habits[1].latest, plane == 0);
-            if !self.over_slabs.is_empty() {
-                follow(
-                    &mut self.over_slabs[(plane * self.rows + row) * width..],
-                    both_ways,
-                    self.habits[0].latest,
-                    slab == 0,
-                );
+                |offset: usize| &blurred[(row + offset).saturating_sub(2).min(rows - 1) * width..][..width];
+            let (a, b, c, d, e) = (near(0), near(1), near(2), near(3), near(4));
+            for column in blocks::<LANES>(0, width) {
+                let latest = along_rows.blur([
+                    load(a, column),
+                    load(b, column),
+                    load(c, column),
+                    load(d, column),
+                    load(e, column),
+                ]);
+                along_planes.follow(over_planes, row * width + column, latest, plane);
+                if slabs > 1 {
+                    along_slabs.follow(over_slabs, (plane * rows + row) * width + column, latest, slab);
+                }
             }
         }
     }

@@ -19,14 +19,10 @@ const FORGET_ABOVE: u32 = 1 << 17;
 /// The first of three contexts for nearly empty runs that are known to hold something.
 const SURPRISED: u32 = 29;
 
-/// The logarithm of a prediction of at least [`FLOOR`], in 2^-15 octaves above it.
+/// A float's bits are its logarithm, to within a tenth of an octave.
 #[inline(always)]
-pub fn logarithm(expected: f32) -> i32 {
-    (expected.to_bits() as i32 - FLOOR.to_bits() as i32) >> 8
-}
-
-#[inline(always)]
-pub fn level(logarithm: i32) -> u32 {
+pub fn level(expected: f32) -> u32 {
+    let logarithm = (expected.to_bits() as i32 - FLOOR.to_bits() as i32) >> 8;
     ((3 * logarithm) >> 15).clamp(0, 67) as u32
 }
 
@@ -65,9 +61,6 @@ pub struct Symbols {
 impl Symbols {
     pub fn new() -> Self {
         static PRIOR: LazyLock<Symbols> = LazyLock::new(Symbols::prior);
-        if false {
-            return Self::prior();
-        }
         PRIOR.clone()
     }
 
@@ -80,9 +73,9 @@ impl Symbols {
                 _ => crate::tune(2, 8.0) as u32,
             };
             let middle = f64::from(1 << (level / 3)) * (7 + 2 * (level % 3)) as f64 / 384.0;
-            let mean = crate::tune(3, 1.0) * middle + crate::tune(4, 0.0);
+            let mean = crate::tune(3, 0.7143) * middle + crate::tune(4, -0.01);
             let ratio = ((1.0 + mean * mean).sqrt() - 1.0) / mean;
-            let strength = crate::tune(5, 40.0) + crate::tune(6, 4.0) / mean;
+            let strength = crate::tune(5, 78.4) + crate::tune(6, 4.0) / mean;
             let mut count = f64::from(WEIGHT) * strength * (1.0 - ratio) / (1.0 + ratio);
             from_fn(|symbol| {
                 let this = if symbol == SYMBOLS - 1 { count / (1.0 - ratio) } else { count };
@@ -129,7 +122,7 @@ impl Symbols {
     /// Codes one value whose magnitude should be near `expected`.
     #[inline(always)]
     pub fn code(&mut self, channel: &mut impl Channel, expected: f32, value: i32) -> i32 {
-        self.code_at(channel, level(logarithm(expected + FLOOR)), false, value)
+        self.code_at(channel, level(expected + FLOOR), false, value)
     }
 
     #[inline(always)]
@@ -170,7 +163,7 @@ impl Symbols {
         let symbols = from_fn(|lane| magnitudes[lane].min(ESCAPE));
         let (symbols, raw) = channel.lanes(&self.tables, &contexts, &shifts, active, (symbols, raw));
         let mut decoded = symbols;
-        if symbols.iter().fold(false, |any, &symbol| any | (symbol == ESCAPE)) {
+        if symbols.iter().fold(0, |any, symbol| any | (symbol + 1)) > ESCAPE {
             for lane in (0..LANES).filter(|&lane| symbols[lane] == ESCAPE) {
                 decoded[lane] = self.escape(channel, magnitudes[lane]);
             }

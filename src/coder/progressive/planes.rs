@@ -146,11 +146,15 @@ impl Planes {
         [new * (2.0 + log2((open + 1.0) / (new + 1.0))), old].map(f64::from)
     }
 
-    /// The fall in squared error for each bit of a plane.
-    pub fn slope_in(&self, plane: u32) -> f64 {
+    /// The fall in squared error for each bit, at the point in `plane` where `error` is left.
+    pub fn slope_at(&self, plane: u32, error: f64) -> f64 {
+        let (before, after) = (self.error_after(plane + 1), self.error_after(plane));
         let least = 0.1 * 4f64.powi(plane as i32) * self.square_unit();
-        ((self.error_after(plane + 1) - self.error_after(plane)) / self.bits_in(plane).iter().sum::<f64>())
-            .max(least)
+        let mean = ((before - after) / self.bits_in(plane).iter().sum::<f64>()).max(least);
+        // The slope falls by four from plane to plane; spreading that out keeps sizes continuous.
+        let progress =
+            if before > after { ((before - error) / (before - after)).clamp(0.0, 1.0) } else { 0.5 };
+        mean * 4f64.powf(0.5 - progress)
     }
 
     /// The end of the last pass that buys more than `slope` for each bit, and the error there.
@@ -339,8 +343,9 @@ mod tests {
             1e4 * ((i * 53 + j * j) as f64).sin() / (1 + i + j) as f64
         }));
         let plane = planes.plane_below(8.0);
-        let (stop, error) = planes.stop_at_slope(planes.slope_in(plane));
+        let slope = planes.slope_at(plane, planes.error_after(plane));
+        let (stop, error) = planes.stop_at_slope(slope);
         assert!(stop.plane.abs_diff(plane) <= 1);
-        assert!(planes.stop_at_slope(16.0 * planes.slope_in(plane)).1 > 8.0 * error);
+        assert!(planes.stop_at_slope(16.0 * slope).1 > 8.0 * error);
     }
 }
