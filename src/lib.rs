@@ -48,24 +48,3 @@ pub fn decompress<T: Element>(stream: &[u8]) -> Result<Vec<T>> {
     decompress_bytes(stream, bytemuck::cast_slice_mut(&mut values), 1)?;
     Ok(values)
 }
-
-// TUNE
-static TUNED: std::sync::LazyLock<Vec<f64>> = std::sync::LazyLock::new(|| {
-    let mut all = vec![f64::NAN; 200];
-    for pair in std::env::var("T").unwrap_or_default().split(',').filter(|p| !p.is_empty()) {
-        let (i, v) = pair.split_once('=').unwrap();
-        all[i.parse::<usize>().unwrap()] = v.parse().unwrap();
-    }
-    all
-});
-#[inline]
-pub(crate) fn tune(i: usize, d: f64) -> f64 {
-    let v = TUNED[i];
-    if v.is_nan() { d } else { v }
-}
-#[doc(hidden)]
-pub static COUNTS: [std::sync::atomic::AtomicUsize; 16] =
-    [const { std::sync::atomic::AtomicUsize::new(0) }; 16];
-pub(crate) fn count(i: usize) {
-    COUNTS[i].fetch_add(1, std::sync::atomic::Ordering::Relaxed);
-}

@@ -6,7 +6,7 @@ use super::{ElementType, Number, with_element};
 use crate::kernel::simd;
 
 /// Values converted at a time: a few such blocks fit in the first-level cache.
-pub const BLOCK: usize = 512;
+pub const BLOCK: usize = 1024;
 
 impl ElementType {
     pub(super) fn widen(self, bytes: &[u8], out: &mut [f64]) {

@@ -38,11 +38,14 @@ impl Container<'_> {
             element.fill(out, self.background);
         }
         for bricks in &layers {
-            if let [(brick, region)] = &bricks[..]
-                && region.is_all_of(chunk)
-                && !brick.has_gaps()
-            {
-                brick.decode(fraction, out)?;
+            let runs: Option<Vec<_>> = bricks
+                .iter()
+                .map(|(brick, region)| region.in_place(chunk).filter(|_| !brick.has_gaps()))
+                .collect();
+            if let Some(runs) = runs.filter(|runs| threads.min(runs.len()) < 2) {
+                for ((brick, _), run) in bricks.iter().zip(runs) {
+                    brick.decode(fraction, &mut out[run.start * size..run.end * size])?;
+                }
                 continue;
             }
             let out = Mutex::new(&mut *out);

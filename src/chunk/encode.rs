@@ -3,9 +3,9 @@
 use super::brick::{self, Bound, Job};
 use super::container::{Container, Layer};
 use super::region::Region;
-use super::source::Source;
+use super::source::{Cells, Source, Tiles};
 use super::survey::{Survey, looks_missing};
-use super::{Effort, Layout, Settings, Target, padding, parallel};
+use super::{Effort, Layout, Settings, Target, padding};
 use crate::coder::Seeker;
 use crate::error::Result;
 use crate::kernel::with_default_float_rules;
@@ -77,11 +77,11 @@ pub(super) fn add_layer(
 ) -> Vec<u8> {
     let element = source.layout.element();
     let splits = splits(region, settings);
-    let tiles: Vec<Region> = region.tiles(&splits).collect();
+    let tiles = Tiles::new(source, region.tiles(&splits).collect());
     let declared = declared(source.layout, settings);
     let finite: Vec<f64> =
         declared.iter().map(|&bits| element.value_of(bits)).filter(|value| value.is_finite()).collect();
-    let mut survey = Survey::new(source, &tiles, settings.threads, finite.clone());
+    let mut survey = Survey::new(&tiles, settings.threads, finite.clone());
     let any_declared = survey.whole.count < region.count();
     match settings.target {
         Target::Lossless => {}
@@ -99,13 +99,12 @@ pub(super) fn add_layer(
         .chain(found)
         .collect();
 
-    let jobs: Vec<_> = tiles.iter().zip(&survey.by_tile).collect();
     let within = |bound: Bound| {
-        let brick = |&(tile, summary): &(&Region, _)| {
+        let brick = |index: usize, cells: &Cells| {
             Cow::Owned(brick::encode(&Job {
-                cells: &source.cells(tile),
+                cells,
                 marks: &survey.marks,
-                summary,
+                summary: &survey.by_tile[index],
                 bound,
                 settings,
             }))
@@ -115,7 +114,7 @@ pub(super) fn add_layer(
         container.layers.push(Layer {
             region: region.clone(),
             splits: splits.clone(),
-            bricks: parallel::map(&jobs, settings.threads, brick),
+            bricks: tiles.map(settings.threads, brick),
         });
         container.to_bytes()
     };
@@ -162,7 +161,7 @@ fn splits(region: &Region, settings: &Settings) -> Vec<usize> {
     let (edge, most) = match long_axes {
         _ if settings.target == Target::Lossless || brick::is_line(shape) => (usize::MAX, 1 << 20),
         3.. if settings.progressive => (LONGEST_AXIS, brick::MOST_VALUES),
-        3.. if settings.effort == Effort::Best => (crate::tune(73, 128.0) as usize, 1 << 24),
+        3.. if settings.effort == Effort::Best => (LONGEST_AXIS, brick::MOST_VALUES),
         3.. if settings.effort == Effort::Fast => (64, 1 << 16),
         2 if !settings.progressive && settings.effort != Effort::Fast => (256, 1 << 21),
         _ => (128, 1 << 21),

@@ -2,7 +2,7 @@
 
 use super::brick::Brick;
 use super::container::Container;
-use super::region::Region;
+use super::region::{Bytes, Region};
 use super::{ElementType, Layout};
 use crate::error::{Error, Result};
 use crate::kernel::with_default_float_rules;
@@ -120,8 +120,8 @@ impl Piece<'_> {
             }
             Content::Brick(brick) => {
                 with_default_float_rules(|| brick.decode(self.fraction, &mut bytes))?;
-                if let Cow::Owned(reordered) = region.in_c_order(&bytes, size) {
-                    bytes = reordered;
+                if let Bytes::Copied(reordered) = region.in_c_order(&bytes, size) {
+                    bytes.copy_from_slice(&reordered);
                 }
             }
         }

@@ -1,8 +1,24 @@
 //! Boxes of a chunk, and the order in which a brick holds a box's cells.
 
-use crate::tucker::for_each_row;
-use std::borrow::Cow;
-use std::ops::Range;
+use crate::kernel::Buffer;
+use crate::tucker::{self, for_each_row};
+use std::ops::{Deref, Range};
+
+/// Cells where they lie, or copied into scratch memory.
+pub enum Bytes<'a> {
+    Borrowed(&'a [u8]),
+    Copied(Buffer<u8>),
+}
+
+impl Deref for Bytes<'_> {
+    type Target = [u8];
+    fn deref(&self) -> &[u8] {
+        match self {
+            Self::Borrowed(bytes) => bytes,
+            Self::Copied(bytes) => bytes,
+        }
+    }
+}
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Region {
@@ -122,28 +138,43 @@ impl Region {
         Some((self.shape[last], self.shape[last + 1..].iter().product()))
     }
 
-    /// Whether the brick's cells are the chunk's, in the same order.
-    pub fn is_all_of(&self, chunk: &[usize]) -> bool {
-        self.shape == chunk && self.moved().is_none()
+    /// The box's cells, if they are adjacent in the chunk.
+    fn only_run(&self, chunk: &[usize]) -> Option<Range<usize>> {
+        let first_long = self.shape.iter().position(|&n| n > 1).map_or(chunk.len(), |axis| axis + 1);
+        let start = chunk.iter().zip(&self.origin).fold(0, |cell, (n, i)| cell * n + i);
+        (self.shape[first_long..] == chunk[first_long..]).then(|| start..start + self.count())
+    }
+
+    /// The chunk's cells that are the brick's, if they are adjacent and in its order.
+    pub fn in_place(&self, chunk: &[usize]) -> Option<Range<usize>> {
+        self.only_run(chunk).filter(|_| self.moved().is_none())
     }
 
     /// The box's cells of `size` bytes, in the brick's order.
-    pub fn gather<'a>(&self, chunk: &[usize], bytes: &'a [u8], size: usize) -> Cow<'a, [u8]> {
-        let mut cells = Cow::Borrowed(bytes);
-        if self.shape != chunk {
-            let mut copy = Vec::with_capacity(self.count() * size);
-            self.for_each_run(chunk, |run| copy.extend_from_slice(&bytes[run.start * size..run.end * size]));
-            cells = Cow::Owned(copy);
-        }
+    pub fn gather<'a>(&self, chunk: &[usize], bytes: &'a [u8], size: usize) -> Bytes<'a> {
+        let cells = match self.only_run(chunk) {
+            Some(run) => Bytes::Borrowed(&bytes[run.start * size..run.end * size]),
+            None => {
+                let mut copy = Buffer::scratch(self.count() * size);
+                let mut rest = &mut copy[..];
+                self.for_each_run(chunk, |run| {
+                    rest.split_off_mut(..run.len() * size)
+                        .expect("room for each cell")
+                        .copy_from_slice(&bytes[run.start * size..run.end * size])
+                });
+                Bytes::Copied(copy)
+            }
+        };
         match self.moved() {
-            Some((n, after)) => Cow::Owned(transpose(&cells, n, after, size)),
+            Some((n, after)) => Bytes::Copied(transpose(&cells, n, after, size)),
             None => cells,
         }
     }
 
     /// A brick's cells in the box's C order.
-    pub fn in_c_order<'a>(&self, cells: &'a [u8], size: usize) -> Cow<'a, [u8]> {
-        self.moved().map_or(Cow::Borrowed(cells), |(n, after)| Cow::Owned(transpose(cells, after, n, size)))
+    pub fn in_c_order<'a>(&self, cells: &'a [u8], size: usize) -> Bytes<'a> {
+        self.moved()
+            .map_or(Bytes::Borrowed(cells), |(n, after)| Bytes::Copied(transpose(cells, after, n, size)))
     }
 
     /// Writes cells in C order into the chunk, except where `except` is set.
@@ -171,18 +202,21 @@ impl Region {
 }
 
 /// Transposes each of the `rows x columns` matrices that follow one another in `bytes`.
-fn transpose(bytes: &[u8], rows: usize, columns: usize, size: usize) -> Vec<u8> {
-    fn sized<const N: usize>(from: &[u8], rows: usize, columns: usize) -> Vec<u8> {
-        let mut out = Vec::with_capacity(from.len() / N);
-        for matrix in from.as_chunks::<N>().0.chunks_exact(rows * columns) {
-            (0..columns).for_each(|column| out.extend((0..rows).map(|row| matrix[row * columns + column])));
-        }
-        out.into_flattened()
+fn transpose(bytes: &[u8], rows: usize, columns: usize, size: usize) -> Buffer<u8> {
+    fn sized<const N: usize>(from: &[u8], to: &mut [u8], rows: usize, columns: usize) {
+        let matrices = from
+            .as_chunks::<N>()
+            .0
+            .chunks_exact(rows * columns)
+            .zip(to.as_chunks_mut::<N>().0.chunks_exact_mut(rows * columns));
+        matrices.for_each(|(from, to)| tucker::transpose(from, to, columns));
     }
+    let mut out = Buffer::scratch(bytes.len());
     match size {
-        1 => sized::<1>(bytes, rows, columns),
-        2 => sized::<2>(bytes, rows, columns),
-        4 => sized::<4>(bytes, rows, columns),
-        _ => sized::<8>(bytes, rows, columns),
+        1 => sized::<1>(bytes, &mut out, rows, columns),
+        2 => sized::<2>(bytes, &mut out, rows, columns),
+        4 => sized::<4>(bytes, &mut out, rows, columns),
+        _ => sized::<8>(bytes, &mut out, rows, columns),
     }
+    out
 }

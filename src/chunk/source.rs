@@ -1,10 +1,9 @@
 //! The values that the encoder is given, and what it may do with each.
 
 use super::convert::BLOCK;
-use super::region::Region;
+use super::region::{Bytes, Region};
 use super::{ElementType, Layout};
 use crate::kernel::simd;
-use std::borrow::Cow;
 
 /// In a rewrite: an earlier brick already holds this value.
 pub const KEPT: u8 = 1;
@@ -24,8 +23,8 @@ pub struct Source<'a> {
 pub struct Cells<'a> {
     pub element: ElementType,
     pub shape: Vec<usize>,
-    pub bytes: Cow<'a, [u8]>,
-    pub history: Option<Cow<'a, [u8]>>,
+    pub bytes: Bytes<'a>,
+    pub history: Option<Bytes<'a>>,
 }
 
 impl<'a> Source<'a> {
@@ -38,6 +37,31 @@ impl<'a> Source<'a> {
             bytes: region.gather(chunk, self.bytes, element.size()),
             history,
         }
+    }
+}
+
+/// The boxes of a chunk that become bricks.
+pub struct Tiles<'a> {
+    pub source: Source<'a>,
+    /// A small chunk's cells are gathered once; a large one's each time, to bound the memory.
+    tiles: Vec<(usize, Region, Option<Cells<'a>>)>,
+}
+
+impl<'a> Tiles<'a> {
+    pub fn new(source: Source<'a>, regions: Vec<Region>) -> Self {
+        let tile = |(index, region)| {
+            let cells = (source.bytes.len() <= 4 << 20).then(|| source.cells(&region));
+            (index, region, cells)
+        };
+        Self { source, tiles: regions.into_iter().enumerate().map(tile).collect() }
+    }
+
+    /// `work` on each tile's index and cells, in order.
+    pub fn map<T: Send>(&self, threads: usize, work: impl Fn(usize, &Cells) -> T + Sync) -> Vec<T> {
+        super::parallel::map(&self.tiles, threads, |(index, region, cells)| match cells {
+            Some(cells) => work(*index, cells),
+            None => work(*index, &self.source.cells(region)),
+        })
     }
 }
 

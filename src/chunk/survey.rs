@@ -1,10 +1,8 @@
 //! What a chunk's measured values are like, and which values are not measurements at all.
 
 use super::convert::BLOCK;
-use super::parallel;
-use super::region::Region;
-use super::source::{Cells, Source};
-use crate::kernel::{larger, simd, smaller, sum_by};
+use super::source::{Cells, Tiles};
+use crate::kernel::{extremes_by, larger, simd, smaller, sum_by};
 
 /// The most undeclared marks that are sought at each end of the range.
 const DEEPEST: usize = 4;
@@ -24,16 +22,13 @@ pub struct Summary {
 /// The extremes of the values strictly between two limits.
 #[inline(always)]
 fn extremes(values: &[f64], above: f64, below: f64) -> (f64, f64) {
-    // Integers of the same order let the compiler vectorise the search.
-    let key = |value: f64| value.to_bits() as i64 ^ ((value.to_bits() as i64 >> 63) as u64 >> 1) as i64;
-    let value = |bits: i64| f64::from_bits(key(f64::from_bits(bits as u64)) as u64);
-    let (mut low, mut high) = (key(f64::INFINITY), key(f64::NEG_INFINITY));
-    for &value in values {
-        let inside = (above < value) & (value < below);
-        low = low.min(if inside { key(value) } else { i64::MAX });
-        high = high.max(if inside { key(value) } else { i64::MIN });
-    }
-    (value(low), value(high))
+    let (low, high) = extremes_by(values, |value| {
+        (
+            if value > above { value } else { f64::INFINITY },
+            if value < below { value } else { f64::NEG_INFINITY },
+        )
+    });
+    if low < below { (low, high) } else { (f64::INFINITY, f64::NEG_INFINITY) }
 }
 
 impl Summary {
@@ -42,13 +37,21 @@ impl Summary {
 
     pub fn of(cells: &Cells, aside: &[f64]) -> Self {
         let mut summary = Self::EMPTY;
-        let stride = if cells.count() < 64 * BLOCK { 61 } else { BLOCK };
+        let stride = (cells.count() / 256).min(BLOCK) | 1;
         cells.for_each_block(aside, |_, values| {
-            let ((low, high), count, sum) = simd!((
-                extremes(values, f64::NEG_INFINITY, f64::INFINITY),
-                values.iter().filter(|value| value.is_finite()).count(),
-                sum_by(values, |value| if value.is_finite() { value } else { 0.0 }),
-            ));
+            let ((low, high), count, sum) = simd!({
+                // A finite sum proves that every value is finite, which is the usual case.
+                match sum_by(values, |value| value) {
+                    sum if sum.is_finite() => {
+                        (extremes_by(values, |value| (value, value)), values.len(), sum)
+                    }
+                    _ => (
+                        extremes(values, f64::NEG_INFINITY, f64::INFINITY),
+                        values.iter().filter(|value| value.is_finite()).count(),
+                        sum_by(values, |value| if value.is_finite() { value } else { 0.0 }),
+                    ),
+                }
+            });
             summary
                 .witnesses
                 .extend(values.iter().step_by(stride).chain(&[low, high]).filter(|value| value.is_finite()));
@@ -89,8 +92,7 @@ pub fn looks_missing(value: f64) -> bool {
 
 /// The tiles of a chunk that are about to be coded.
 pub struct Survey<'a> {
-    source: Source<'a>,
-    tiles: &'a [Region],
+    tiles: &'a Tiles<'a>,
     threads: usize,
     /// Finite values that are kept exact and are not measurements.
     pub marks: Vec<f64>,
@@ -99,17 +101,14 @@ pub struct Survey<'a> {
 }
 
 impl<'a> Survey<'a> {
-    pub fn new(source: Source<'a>, tiles: &'a [Region], threads: usize, declared: Vec<f64>) -> Self {
-        let mut survey =
-            Self { source, tiles, threads, marks: declared, whole: Summary::EMPTY, by_tile: Vec::new() };
+    pub fn new(tiles: &'a Tiles<'a>, threads: usize, declared: Vec<f64>) -> Self {
+        let mut survey = Self { tiles, threads, marks: declared, whole: Summary::EMPTY, by_tile: Vec::new() };
         survey.summarise();
         survey
     }
 
     fn summarise(&mut self) {
-        self.by_tile = parallel::map(self.tiles, self.threads, |tile| {
-            Summary::of(&self.source.cells(tile), &self.marks)
-        });
+        self.by_tile = self.tiles.map(self.threads, |_, cells| Summary::of(cells, &self.marks));
         self.whole = Summary::EMPTY;
         for summary in &mut self.by_tile {
             let witnesses = std::mem::take(&mut summary.witnesses);
@@ -124,14 +123,12 @@ impl<'a> Survey<'a> {
         measure: impl Fn(&[f64]) -> T + Sync,
         merge: impl Fn(T, T) -> T + Sync,
     ) -> T {
-        let tile = |tile: &Region| {
+        let tile = |_, cells: &Cells| {
             let mut total = zero;
-            self.source
-                .cells(tile)
-                .for_each_block(&self.marks, |_, values| total = merge(total, measure(values)));
+            cells.for_each_block(&self.marks, |_, values| total = merge(total, measure(values)));
             total
         };
-        parallel::map(self.tiles, self.threads, tile).into_iter().fold(zero, &merge)
+        self.tiles.map(self.threads, tile).into_iter().fold(zero, &merge)
     }
 
     /// The next values inward of `low` and `high`, and how often those two occur.
@@ -200,7 +197,7 @@ impl<'a> Survey<'a> {
             (true, _) => (self.inside(low, high).0[0].min(high), high),
             (_, true) => (low, self.inside(low, high).0[1].max(low)),
         };
-        (0.5 * high - 0.5 * low - self.source.layout.element().widening_error(self.whole.magnitude()))
+        (0.5 * high - 0.5 * low - self.tiles.source.layout.element().widening_error(self.whole.magnitude()))
             .max(0.0)
     }
 

@@ -36,7 +36,8 @@ pub struct Buffer<T> {
 impl<T: Pod> Buffer<T> {
     /// Holds leftovers of earlier use: write every value before reading it.
     pub fn scratch(len: usize) -> Self {
-        let wanted = (len * size_of::<T>()).div_ceil(64);
+        const { assert!(align_of::<T>() <= 64) };
+        let wanted = len.checked_mul(size_of::<T>()).expect("a size that fits in memory").div_ceil(64);
         // Rounding up lets tensors of slightly different ranks share blocks.
         let rounded = wanted.next_multiple_of((wanted.next_power_of_two() / 8).max(16)).max(16);
         let reused = with_pool(rounded, |pool| {
@@ -88,13 +89,15 @@ impl<T: Pod> Deref for Buffer<T> {
     type Target = [T];
     #[inline(always)]
     fn deref(&self) -> &[T] {
-        &bytemuck::cast_slice(&self.lines)[..self.len]
+        // SAFETY: the lines are initialised, aligned for `T`, and hold `len` values.
+        unsafe { std::slice::from_raw_parts(self.lines.as_ptr().cast(), self.len) }
     }
 }
 
 impl<T: Pod> DerefMut for Buffer<T> {
     #[inline(always)]
     fn deref_mut(&mut self) -> &mut [T] {
-        &mut bytemuck::cast_slice_mut(&mut self.lines)[..self.len]
+        // SAFETY: as for `deref`.
+        unsafe { std::slice::from_raw_parts_mut(self.lines.as_mut_ptr().cast(), self.len) }
     }
 }

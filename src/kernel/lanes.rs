@@ -136,11 +136,11 @@ fn encode(steps: &[Step], out: &mut Vec<u8>) -> Lanes {
         }
     };
     for step in steps.iter().rev() {
-        for (state, raw) in states.iter_mut().zip(step.raw) {
+        for (state, raw) in states.iter_mut().zip(step.raw).rev() {
             spill_above(state, 1 << (32 - (raw >> 16)));
             *state = *state << (raw >> 16) | raw & 0xffff;
         }
-        for (state, span) in states.iter_mut().zip(step.spans) {
+        for (state, span) in states.iter_mut().zip(step.spans).rev() {
             let frequency = span >> 16;
             spill_above(state, u64::from(frequency) << (32 - PRECISION));
             *state = ((*state / frequency) << PRECISION) + *state % frequency + (span & 0xffff);
@@ -150,11 +150,12 @@ fn encode(steps: &[Step], out: &mut Vec<u8>) -> Lanes {
 }
 
 /// Reads what a [`LaneWriter`] appended to a stream. Junk gives junk, never a fault.
+#[repr(C, align(64))]
 pub struct LaneReader<'a> {
     pub(super) states: Lanes,
-    /// The whole stream: its 64 bytes of states let a full register be loaded at any word.
+
     pub(super) stream: &'a [u8],
-    /// Where the unread words end, at most `stream.len() - 64`.
+    /// Where the unread words end.
     pub(super) end: usize,
     isa: Isa,
 }
@@ -208,13 +209,22 @@ impl<'a> LaneReader<'a> {
 
     #[inline(always)]
     fn refill(&mut self) {
-        let mut hungry =
-            (0..LANES).fold(0u32, |set, lane| set | u32::from(self.states[lane] < LOWEST_STATE) << lane);
-        self.end = self.end.saturating_sub(2 * hungry.count_ones() as usize);
-        for word in self.stream[self.end..].as_chunks().0 {
-            let Some(state) = self.states.get_mut(hungry.trailing_zeros() as usize) else { break };
-            *state = *state << 16 | u32::from(u16::from_le_bytes(*word));
-            hungry &= hungry - 1;
+        let words = self.stream[..self.end].last_chunk().copied().unwrap_or_else(|| self.first_words());
+        let mut taken = 0;
+        for state in &mut self.states {
+            let word = u16::from_le_bytes(words.as_chunks().0[(LANES - 1).wrapping_sub(taken) % LANES]);
+            let hungry = *state < LOWEST_STATE;
+            *state = std::hint::select_unpredictable(hungry, *state << 16 | u32::from(word), *state);
+            taken += usize::from(hungry);
         }
+        self.end = self.end.saturating_sub(2 * taken);
+    }
+
+    /// The few unread bytes at the start of the stream, behind zeros.
+    #[cold]
+    pub(super) fn first_words(&self) -> [u8; 2 * LANES] {
+        let mut words = [0; 2 * LANES];
+        words[2 * LANES - self.end..].copy_from_slice(&self.stream[..self.end]);
+        words
     }
 }

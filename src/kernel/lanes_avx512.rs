@@ -15,6 +15,12 @@ fn lanes(register: __m512i) -> Lanes {
     unsafe { std::mem::transmute(register) }
 }
 
+#[target_feature(enable = "avx512f")]
+#[inline]
+fn reversed(register: __m512i) -> __m512i {
+    _mm512_permutexvar_epi32(_mm512_set_epi32(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15), register)
+}
+
 #[target_feature(enable = "avx512f,avx512bw,avx512vl,popcnt")]
 #[inline]
 pub fn take(
@@ -64,10 +70,16 @@ pub fn take(
 #[inline]
 fn refill(reader: &mut LaneReader, state: __m512i) -> __m512i {
     let hungry = _mm512_cmplt_epu32_mask(state, _mm512_set1_epi32(LOWEST_STATE as i32));
+    // Where the words lie does not depend on how many are wanted, so the load need not wait.
+    let words = match reader.stream[..reader.end].last_chunk() {
+        Some(words) => *words,
+        None => reader.first_words(),
+    };
+    // SAFETY: both are 32 bytes of plain integers.
+    let words =
+        reversed(_mm512_cvtepu16_epi32(unsafe { std::mem::transmute::<[u8; 2 * LANES], __m256i>(words) }));
     reader.end = reader.end.saturating_sub(2 * hungry.count_ones() as usize);
-    // SAFETY: `end` starts 64 bytes before the end of the stream and only falls.
-    let words = unsafe { _mm256_loadu_si256(reader.stream.as_ptr().add(reader.end).cast()) };
-    let words = _mm512_maskz_expand_epi32(hungry, _mm512_cvtepu16_epi32(words));
+    let words = _mm512_maskz_expand_epi32(hungry, words);
     _mm512_mask_or_epi32(state, hungry, _mm512_slli_epi32::<16>(state), words)
 }
 
@@ -92,6 +104,9 @@ pub fn step(
         // SAFETY: a row of the table is one register long.
         let (low, high) =
             unsafe { (_mm512_loadu_si512(low.as_ptr().cast()), _mm512_loadu_si512(high.as_ptr().cast())) };
+        if pair == 2 && _mm512_cmpgt_epu32_mask(register(symbols), _mm512_set1_epi32(3)) == 0 {
+            break;
+        }
         let here = _mm512_cmpeq_epi16_mask(pairs, _mm512_set1_epi16(pair as i16));
         ends = _mm512_or_si512(ends, _mm512_maskz_permutex2var_epi16(here, low, cells, high));
     }
@@ -120,7 +135,8 @@ pub fn encode(steps: &[Step], out: &mut Vec<u8>) -> Lanes {
             }
             _mm512_mask_srli_epi32::<16>(state, full, state)
         };
-        let (raw, span) = (register(&step.raw), register(&step.spans));
+        // The reader takes lane 0's word first, so it is written last.
+        let (raw, span) = (reversed(register(&step.raw)), reversed(register(&step.spans)));
         let counts = _mm512_srli_epi32::<16>(raw);
         state =
             spill(state, _mm512_cmpgt_epu32_mask(state, _mm512_srlv_epi32(_mm512_set1_epi32(-1), counts)));
@@ -144,5 +160,5 @@ pub fn encode(steps: &[Step], out: &mut Vec<u8>) -> Lanes {
             _mm512_sub_epi32(_mm512_set1_epi32(1 << PRECISION), frequency),
         );
     }
-    lanes(state)
+    lanes(reversed(state))
 }

@@ -19,4 +19,6 @@ pub(crate) use isa::simd;
 pub use isa::vectorised;
 pub use lanes::{CONTEXTS, LANES, LaneReader, LaneWriter, Lanes, PRECISION, SYMBOLS, Tables};
 pub use multiply::{View, multiply};
-pub use real::{Real, add_scaled, blocks, larger, load, log2, settled, smaller, store, sum_by, sum_pairs_by};
+pub use real::{
+    Real, add_scaled, blocks, extremes_by, larger, load, log2, settled, smaller, store, sum_by, sum_pairs_by,
+};

@@ -166,3 +166,21 @@ pub fn add_scaled(sum: &mut [f64], scale: f64, row: &[f64]) {
         store::<_, 8>(sum, at, std::array::from_fn(|i| old[i] + scale * row[i]));
     }
 }
+
+/// The least and the greatest of what `sides` makes of each value. Call it inside `simd!`.
+#[inline(always)]
+pub fn extremes_by<R: Real>(values: &[R], sides: impl Fn(R) -> (R, R)) -> (R, R) {
+    let (mut lows, mut highs) = ([R::infinity(); 16], [R::neg_infinity(); 16]);
+    let whole = values.len() / 16 * 16;
+    for at in blocks::<16>(0, whole) {
+        let block: [R; 16] = load(values, at);
+        for i in 0..16 {
+            (lows[i], highs[i]) = (smaller(sides(block[i]).0, lows[i]), larger(sides(block[i]).1, highs[i]));
+        }
+    }
+    let all = settled(lows)
+        .into_iter()
+        .zip(settled(highs))
+        .chain(values[whole..].iter().map(|&value| sides(value)));
+    all.fold((R::infinity(), R::neg_infinity()), |all, one| (smaller(one.0, all.0), larger(one.1, all.1)))
+}

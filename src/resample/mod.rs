@@ -30,7 +30,8 @@
 //! # Rounding
 //!
 //! The decoder clamps each value to its chunk's range and rounds it to the stored type. Results that
-//! come from the factors skip both steps, so they can differ by that much from filtering the decoded array.
+//! come from the factors are not rounded, and are clamped only after filtering and only if no weight is
+//! negative, so they can differ by that much from filtering the decoded array.
 
 mod block;
 mod bounding_box;

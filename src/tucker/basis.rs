@@ -54,9 +54,8 @@ fn cosines(n: usize) -> Tensor<f64> {
 const LIFTS: [f64; 4] = [-1.586134342059924, -0.052980118572961, 0.882911075530934, 0.443506852043971];
 
 fn wavelets(n: usize) -> Tensor<f64> {
-    let smallest = crate::tune(0, 6.0) as usize;
     let lengths: Vec<usize> =
-        std::iter::successors(Some(n), |m| Some(m.div_ceil(2))).take_while(|&m| m >= smallest).collect();
+        std::iter::successors(Some(n), |m| Some(m.div_ceil(2))).take_while(|&m| m >= 6).collect();
     let mut functions = Tensor::from_fn(n, n, |j, i| f64::from(i == j));
     for function in functions.chunks_exact_mut(n) {
         for &m in lengths.iter().rev() {

@@ -53,16 +53,7 @@ impl<T: Pod> Tensor<T> {
     /// Sees the cells as a matrix of `columns` columns, transposes it, and gives it `shape`.
     pub fn transposed(&self, columns: usize, shape: &[usize]) -> Self {
         let mut result = Self::scratch(shape);
-        let (from, to, rows) = (&self[..], &mut result[..], self.len() / columns);
-        // Bands of rows keep both sides in cache.
-        for (band, from) in from.chunks(16 * columns).enumerate() {
-            for (column, to) in to.chunks_exact_mut(rows).enumerate() {
-                to[16 * band..]
-                    .iter_mut()
-                    .zip(from.chunks_exact(columns))
-                    .for_each(|(to, row)| *to = row[column]);
-            }
-        }
+        transpose(self, &mut result, columns);
         result
     }
 
@@ -78,6 +69,22 @@ impl<T: Pod> Tensor<T> {
             row.copy_from_slice(&self[start..][..row.len()]);
         });
         corner
+    }
+}
+
+/// Transposes a row-major matrix of `columns` columns.
+pub fn transpose<T: Copy>(from: &[T], to: &mut [T], columns: usize) {
+    const BAND: usize = 16;
+    let rows = from.len() / columns;
+    // Bands of rows keep both sides in cache.
+    for (band, from) in from.chunks(BAND * columns).enumerate() {
+        let count = from.len() / columns;
+        for (column, to) in to.chunks_exact_mut(rows).enumerate() {
+            to[BAND * band..][..count]
+                .iter_mut()
+                .enumerate()
+                .for_each(|(row, to)| *to = from[row * columns + column]);
+        }
     }
 }
 

@@ -8,7 +8,6 @@ use crate::chunk::source::{Cells, KEPT, SPENT};
 use crate::chunk::survey::Summary;
 use crate::chunk::{Effort, Settings};
 use crate::kernel::simd;
-use crate::tune;
 
 /// What the measured values must keep.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -72,7 +71,7 @@ pub fn encode(job: &Job) -> Vec<u8> {
     } else {
         try_lossy(job, tolerance, &masks, &glance, &mut smallest);
     }
-    if job.settings.effort == Effort::Best || smallest.bits(cells.count()) > 0.8 * glance.lossless_bits {
+    if glance.invites_lossless(smallest.bits(cells.count()), job.settings.effort) {
         smallest.offer(Some(exact(cells, 0)));
     }
     smallest.0.expect("the exact brick, if no other")
@@ -109,7 +108,7 @@ fn try_lossy(job: &Job, tolerance: Tolerance, masks: &Masks, glance: &Glance, sm
     let whole = !cells.element.is_float() || glance.whole && rounding_helps && is_whole(job);
     let fit = Fit { job, masks, tolerance, whole };
     // Under half a step, whole numbers come back exact for little more than the bound costs.
-    let near_exact = whole && tolerance.typical(summary.count) < tune(75, 0.4);
+    let near_exact = whole && tolerance.typical(summary.count) < 0.4;
     let transforms = |fit: Fit, smallest: &mut Smallest| {
         smallest.offer(fit.transform());
         if near_exact && matches!(tolerance, Tolerance::Mean { .. }) {
@@ -119,7 +118,7 @@ fn try_lossy(job: &Job, tolerance: Tolerance, masks: &Masks, glance: &Glance, sm
     if !is_line(&cells.shape) {
         transforms(fit, smallest);
         let (bits, share) = glance.common;
-        let mask_bits = tune(76, 3.0) * glance.borders;
+        let mask_bits = 6.0 * glance.borders;
         let value = cells.element.value_of(bits);
         let promising = best
             || job.settings.effort != Effort::Fast
@@ -127,15 +126,12 @@ fn try_lossy(job: &Job, tolerance: Tolerance, masks: &Masks, glance: &Glance, sm
         if share > 0.1 && promising && value.is_finite() && !job.marks.contains(&value) {
             let mut masks = masks.clone();
             masks.add(cells, Content::Common(bits), cells.element.matching(&cells.bytes, bits));
-            let before = smallest.bits(count);
+
             transforms(Fit { masks: &masks, ..fit }, smallest);
-            crate::count(5 + usize::from(smallest.bits(count) < before));
         }
     }
-    if best || smallest.bits(count) > tune(77, 0.8) * glance.lossless_bits {
-        let before = smallest.bits(count);
+    if glance.invites_lossless(smallest.bits(count), job.settings.effort) {
         smallest.offer(fit.grid());
-        crate::count(7 + usize::from(smallest.bits(count) < before));
     }
 }
 

@@ -26,7 +26,7 @@ pub fn fill<R: Real>(values: &mut Tensor<R>, holes: &[u8]) {
         tensor.times(axis, Tensor::from_fn(n, n.div_ceil(2), nearness).view())
     };
     patch(values, holes, &shape.iter().enumerate().rev().fold(coarse, double));
-    for _ in 0..crate::tune(74, 3.0) as usize {
+    for _ in 0..2 {
         let smooth = (1..shape.len()).fold(blurred(values, 0), |tensor, axis| blurred(&tensor, axis));
         patch(values, holes, &smooth);
     }

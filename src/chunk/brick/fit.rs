@@ -14,7 +14,6 @@ use crate::coder::progressive::Progressive;
 use crate::coder::{Decomposition, Goal, Quantised, Seeker};
 use crate::kernel::{Real, simd, sum_pairs_by};
 use crate::tucker::Tensor;
-use crate::tune;
 
 /// Covers the rounding of sums, ours and a reader's.
 const MARGIN: f64 = 1.0 - 1e-5;
@@ -52,7 +51,7 @@ pub struct Fit<'a> {
 struct Verdict {
     squared: f64,
     worst: f64,
-    clamped: [bool; 2],
+
     /// Measured cells that would come back as a missing value, and so are to be kept exact.
     mistaken: Option<Vec<u8>>,
 }
@@ -104,12 +103,11 @@ impl Fit<'_> {
         let (scale, slack) = (1.0 / frame.unit(), cells.element.widening_error(summary.magnitude()));
         let reachable: Vec<f64> =
             marks.iter().copied().filter(|mark| (summary.low..=summary.high).contains(mark)).collect();
-        let mut verdict = Verdict { squared: 0.0, worst: 0.0, clamped: [false; 2], mistaken: None };
+        let mut verdict = Verdict { squared: 0.0, worst: 0.0, mistaken: None };
         let (mut block, mut worst) = ([0.0; BLOCK], 0);
         cells.for_each_block(&[], |start, originals| {
             let values = &mut block[..originals.len()];
-            let clamped = frame.render(working, corrections, start, values);
-            verdict.clamped = [0, 1].map(|side| verdict.clamped[side] | clamped[side]);
+            frame.render(working, corrections, start, values);
             cells.element.round(values);
             let covered = self.masks.covered.as_ref().map(|covered| &covered[start..]);
             for i in (0..if reachable.is_empty() { 0 } else { values.len() })
@@ -159,10 +157,6 @@ impl Fit<'_> {
             Some(_) if self.job.settings.progressive => Kind::Progressive,
             Some(_) => Kind::Compact,
         };
-        // A prefix of a progressive brick overshoots more than the whole does.
-        let needed = verdict.clamped.map(|clamped| clamped || kind == Kind::Progressive);
-        (draft.frame.low, draft.frame.high) =
-            (draft.frame.low.filter(|_| needed[0]), draft.frame.high.filter(|_| needed[1]));
         let mut writer = Writer::new();
         draft.frame.code(&mut writer);
         if let Some(transform) = &mut draft.transform {
@@ -232,7 +226,8 @@ impl Fit<'_> {
     }
 
     /// The frame alone, if its one value is near enough to all.
-    fn flat(&self, frame: Frame) -> Option<Vec<u8>> {
+    fn flat(&self, mut frame: Frame) -> Option<Vec<u8>> {
+        frame.drop_idle_limits(&[0.0f32]);
         let verdict = self.verify::<f32>(&frame, None, None);
         self.holds(&frame, &verdict)
             .then(|| self.write::<f32>(Draft { frame, transform: None, corrections: None }, verdict))
@@ -242,7 +237,7 @@ impl Fit<'_> {
         let frame = self.frame()?;
         let spread = (self.job.summary.high - self.job.summary.low) / frame.unit();
         // The HOSVD squares the data in its Gram matrices, and so runs out of digits sooner.
-        let single_up_to = if self.job.settings.progressive { tune(78, 3e4) } else { 1e6 };
+        let single_up_to = if self.job.settings.progressive { 3e4 } else { 1e6 };
         if spread < single_up_to { self.transform_in::<f32>(frame) } else { self.transform_in::<f64>(frame) }
     }
 
@@ -263,14 +258,12 @@ impl Fit<'_> {
             // Error that falls in holes does not count.
             Tolerance::Mean { .. } => (
                 Goal::SquaredError(
-                    0.999
-                        * self.budget(&frame)
-                        * (tensor.len() as f64 / open.max(1) as f64).powf(tune(79, 0.5)),
+                    0.999 * self.budget(&frame) * (tensor.len() as f64 / open.max(1) as f64).sqrt(),
                 ),
                 energy <= 1.05 * self.budget(&frame),
             ),
             Tolerance::Each(each) => (
-                Goal::Step(tune(80, 0.9) * self.correction_step(&frame) / frame.unit()),
+                Goal::Step(1.35 * self.correction_step(&frame) / frame.unit()),
                 summary.high - summary.low <= 2.0 * each,
             ),
         };
@@ -281,15 +274,15 @@ impl Fit<'_> {
             return None;
         }
         let search = match settings.effort {
-            Effort::Fast => Search::fast(),
-            Effort::Default => Search::usual(),
+            Effort::Fast => Search::FAST,
+            Effort::Default => Search::USUAL,
             Effort::Best => Search::THOROUGH,
         };
         if let Some(holes) = holes {
             fill(&mut tensor, holes);
             // What a coarse copy puts in the holes is cheaper to code than any smooth guess.
-            for _ in 0..if settings.effort == Effort::Best { 3 } else { tune(81, 0.0) as usize } {
-                let guess = Compact::new(&tensor, tensor.energy(), goal, Search::usual())
+            for _ in 0..if settings.effort == Effort::Best { 3 } else { 0 } {
+                let guess = Compact::new(&tensor, tensor.energy(), goal, Search::USUAL)
                     .quantise(goal)
                     .model()
                     .expand();
@@ -308,7 +301,7 @@ impl Fit<'_> {
         let mut bricks = vec![finish(&first)];
         if settings.effort == Effort::Best {
             let changes = (0..cells.shape.len()).rev().take(3).map(Some).chain([None]);
-            bricks.extend(changes.map(|change| finish(&first.revised(&tensor, search, change))));
+            bricks.extend(changes.map(|change| finish(&first.revised(&tensor, change))));
         }
         bricks.into_iter().flatten().min_by_key(Vec::len)
     }
@@ -328,15 +321,19 @@ impl Fit<'_> {
             Effort::Best => 0.98,
         };
         let (mut seeker, mut aim) = (Seeker::new(0.997 * budget, 1.0), first_aim);
-        let mut fitting: Option<(Box<dyn Quantised<R>>, Verdict)> = None;
+        let mut fitting: Option<(Draft<R>, Verdict)> = None;
         let mut last = f64::NAN;
         for trial in 0..10 {
             let quantised = decomposition.quantise(Goal::SquaredError(aim));
-            let verdict = self.verify(&frame, Some(&quantised.model().expand()), None);
-            crate::count(9);
+            let (working, mut frame) = (quantised.model().expand(), frame);
+            // A prefix of a progressive brick overshoots more than the whole does.
+            if !self.job.settings.progressive {
+                frame.drop_idle_limits(&working);
+            }
+            let verdict = self.verify(&frame, Some(&working), None);
             let error = verdict.squared;
             if error <= budget && fitting.as_ref().is_none_or(|(_, best)| best.squared < error) {
-                fitting = Some((quantised, verdict));
+                fitting = Some((Draft { frame, transform: Some(quantised), corrections: None }, verdict));
             }
             if fitting
                 .as_ref()
@@ -350,9 +347,7 @@ impl Fit<'_> {
             last = error;
         }
         match fitting {
-            Some((transform, verdict)) => {
-                Some(self.write(Draft { frame, transform: Some(transform), corrections: None }, verdict))
-            }
+            Some((draft, verdict)) => Some(self.write(draft, verdict)),
             None => self.correct(frame, Some(decomposition.quantise(Goal::SquaredError(first_aim)))),
         }
     }
@@ -364,19 +359,14 @@ impl Fit<'_> {
         decomposition: &dyn Decomposition<R>,
         first_step: f64,
     ) -> Option<Vec<u8>> {
-        let at = |step: f64| {
-            crate::count(10);
-            self.correct(frame, Some(decomposition.quantise(Goal::Step(step))))
-        };
+        let at = |step: f64| self.correct(frame, Some(decomposition.quantise(Goal::Step(step))));
         let mut best = at(first_step)?;
-        let (ratio, most) = match self.job.settings.effort {
-            Effort::Fast => return Some(best),
-            Effort::Default => (tune(85, 1.35), tune(115, 3.0) as usize),
-            Effort::Best => (1.2, 8),
-        };
-        for factor in [ratio, 1.0 / ratio] {
+        if self.job.settings.effort != Effort::Best {
+            return Some(best);
+        }
+        for factor in [1.2, 1.0 / 1.2] {
             let (before, mut step) = (best.len(), first_step);
-            for _ in 0..most {
+            for _ in 0..4 {
                 step *= factor;
                 let Some(brick) = at(step).filter(|brick| brick.len() < best.len()) else { break };
                 best = brick;

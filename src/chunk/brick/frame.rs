@@ -4,7 +4,7 @@ use super::corrections::Corrections;
 use crate::chunk::ElementType;
 use crate::chunk::survey::Summary;
 use crate::coder::entropy::{Channel, code_below, code_signed};
-use crate::kernel::{Real, larger, simd, smaller};
+use crate::kernel::{Real, extremes_by, larger, simd, smaller};
 
 /// Whole units up to here are exact in `f64`.
 const MOST_UNITS: f64 = (1u64 << 52) as f64;
@@ -16,8 +16,8 @@ pub struct Frame {
     exponent: i64,
     offset: i64,
     /// In units; left out when no value needs them.
-    pub low: Option<i64>,
-    pub high: Option<i64>,
+    low: Option<i64>,
+    high: Option<i64>,
     /// Round to whole numbers before correcting.
     pub whole: bool,
 }
@@ -90,26 +90,25 @@ impl Frame {
     }
 
     /// The values of the cells from `start` on, before they are rounded to the element type.
-    /// Returns whether the low and the high limit changed any.
+
     pub fn render<R: Real>(
         &self,
         working: Option<&[R]>,
         corrections: Option<&Corrections>,
         start: usize,
         out: &mut [f64],
-    ) -> [bool; 2] {
+    ) {
         let (centre, unit, whole, (low, high)) = (self.centre(), self.unit(), self.whole, self.limits());
         let corrections =
             corrections.map(|corrections| (corrections.step(unit), &corrections.counts[start..]));
         simd!({
-            let (mut below, mut above) = (0u64, 0u64);
             match working {
                 Some(working) => {
-                    for (out, working) in out.iter_mut().zip(&working[start..]) {
-                        let value = working.wide() * unit + centre;
-                        (below, above) = (below | u64::from(value < low), above | u64::from(value > high));
-                        *out = smaller(larger(value, low), high);
-                    }
+                    let (working, value) =
+                        (&working[start..][..out.len()], |working: R| working.wide() * unit + centre);
+                    out.iter_mut()
+                        .zip(working)
+                        .for_each(|(out, &working)| *out = smaller(larger(value(working), low), high));
                 }
                 None => out.fill(centre),
             }
@@ -121,7 +120,14 @@ impl Frame {
                     *value = smaller(larger(*value + f64::from(count) * step, low), high)
                 });
             }
-            [below != 0 || corrections.is_some(), above != 0 || corrections.is_some()]
         })
+    }
+
+    /// Drops the limits that no working number passes.
+    pub fn drop_idle_limits<R: Real>(&mut self, working: &[R]) {
+        let ((least, most), (low, high)) =
+            (simd!(extremes_by(working, |value| (value, value))), self.limits());
+        self.low = self.low.filter(|_| least.wide() * self.unit() + self.centre() < low);
+        self.high = self.high.filter(|_| most.wide() * self.unit() + self.centre() > high);
     }
 }

@@ -1,5 +1,6 @@
 //! Guesses, from a few pairs of neighbours, which other ways of storing a brick are worth a try.
 
+use crate::chunk::Effort;
 use crate::chunk::source::Cells;
 
 const PAIRS: usize = 256;
@@ -12,7 +13,7 @@ pub struct Glance {
     /// The share of cells that hold the common value while their neighbour does not, or the reverse.
     pub borders: f64,
     /// A hopeful guess at lossless bits for each value.
-    pub lossless_bits: f64,
+    lossless_bits: f64,
 }
 
 /// Returns the entropy, and the most common item with its count.
@@ -28,6 +29,11 @@ fn tally(mut items: Vec<u64>) -> (f64, (u64, usize)) {
 }
 
 impl Glance {
+    /// Whether coding the values as they lie might beat this many bits for each.
+    pub fn invites_lossless(&self, bits: f64, effort: Effort) -> bool {
+        bits > self.lossless_bits * if effort == Effort::Best { 0.3 } else { 0.8 }
+    }
+
     pub fn at(cells: &Cells) -> Self {
         let (element, last) = (cells.element, cells.count() - 1);
         let pair = |i: usize| {

@@ -10,7 +10,7 @@ use crate::chunk::convert::BLOCK;
 use crate::coder::entropy::Reader;
 use crate::coder::{compact, progressive};
 use crate::error::{Error, Result, intact};
-use crate::kernel::Real;
+use crate::kernel::{Real, larger, smaller};
 use crate::tucker::{LONGEST_AXIS, Tucker};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -141,16 +141,19 @@ impl<'a> Brick<'a> {
         let (frame, model) = self.model::<R>(&mut Reader::new(self.body), fraction);
         let working = model?.filtered(weights);
         // The offset is a constant field, which each output sees through the sum of its weights.
-        let mut values = vec![frame.centre()];
+        let mut values = vec![1.0];
         for (weights, &n) in weights.iter().zip(&self.shape) {
             let totals: Vec<f64> = weights.chunks(n).map(|row| row.iter().sum()).collect();
             let outer = std::mem::take(&mut values);
             outer.iter().for_each(|outer| values.extend(totals.iter().map(|total| outer * total)));
         }
-        values
-            .iter_mut()
-            .zip(working.iter())
-            .for_each(|(value, working)| *value += working.wide() * frame.unit());
+        // With no negative weight, an output lies within the brick's range times that sum.
+        let averages = weights.iter().flatten().all(|&weight| weight >= 0.0);
+        let (low, high) = if averages { frame.limits() } else { (f64::NAN, f64::NAN) };
+        let (centre, unit) = (frame.centre(), frame.unit());
+        for (value, working) in values.iter_mut().zip(working.iter()) {
+            *value = smaller(*value * high, larger(*value * low, *value * centre + working.wide() * unit));
+        }
         Some(values)
     }
 }

@@ -39,7 +39,7 @@ impl<'a> Lineage<'a> {
                 .filter(|(_, bytes)| !bytes.is_empty())
             {
                 let roles = Brick::parse(bytes, element, region.brick_shape())?.roles()?;
-                let mut flags = region.gather(&chunk, &history, 1).into_owned();
+                let mut flags = region.gather(&chunk, &history, 1).to_vec();
                 let shows = flags
                     .iter()
                     .zip(&roles)

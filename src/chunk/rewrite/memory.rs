@@ -23,8 +23,38 @@ struct Shelf {
 
 struct Entry {
     stream: Arc<[u8]>,
-    /// Sampled cells and their bits.
-    witnesses: Vec<(usize, u64)>,
+    witnesses: Vec<Witness>,
+    /// Whether some sampled cells were too plain to be witnesses.
+    has_zeros: bool,
+}
+
+/// A sampled cell, with the bits of itself and of its neighbours along two axes.
+struct Witness {
+    cell: usize,
+    bits: [u64; 3],
+}
+
+impl Witness {
+    /// A slice across any axis holds one of the neighbours.
+    fn read(layout: &Layout, values: &[u8], cell: usize) -> impl Fn(usize) -> u64 {
+        move |which| {
+            let mut long_axes = layout.shape().iter().rev().filter(|&&n| n > 1);
+            let stride: usize = long_axes.by_ref().take(which.saturating_sub(1)).product();
+            let place = match long_axes.next().filter(|_| which > 0) {
+                Some(n) if cell / stride % n > 0 => cell - stride,
+                Some(_) => cell + stride,
+                None => cell,
+            };
+            layout.element().bits_at(values, place)
+        }
+    }
+
+    /// One value can match by chance; two side by side hardly do.
+    fn is_in(&self, layout: &Layout, values: &[u8]) -> bool {
+        let read = Self::read(layout, values, self.cell);
+        layout.element().bits_at(values, self.cell) == self.bits[0]
+            && (read(1) == self.bits[1] || read(2) == self.bits[2])
+    }
 }
 
 impl Entry {
@@ -75,26 +105,36 @@ pub fn remember(
     values: &[u8],
 ) {
     let element = layout.element();
-    let witness = |cell| (cell, element.bits_at(values, cell));
     // Zeros and missing values are the same in unrelated chunks, and in unwritten cells.
-    let telling = |&(_, bits): &(usize, u64)| {
+    let telling = |&cell: &usize| {
+        let bits = element.bits_at(values, cell);
         bits != 0 && !missing.contains(&bits) && element.value_of(bits).is_finite()
     };
-    let mut witnesses = Vec::new();
+    let mut cells = Vec::new();
+    let mut has_zeros = false;
     for round in 0..4 {
-        witnesses.extend(diagonal(lossy, layout.shape(), round).map(witness).filter(telling));
-        if witnesses.len() >= 16 {
+        cells.extend(
+            diagonal(lossy, layout.shape(), round)
+                .inspect(|cell| has_zeros |= !telling(cell))
+                .filter(telling),
+        );
+        if cells.len() >= 16 {
             break;
         }
     }
-    if witnesses.len() < 4 {
-        let mut all = Vec::new();
+    if cells.len() < 4 {
+        let size = element.size();
         lossy.for_each_run(layout.shape(), |run| {
-            all.extend(run.map(witness).filter(telling).take(16usize.saturating_sub(all.len())))
+            if let Some((first, last)) =
+                element.span_unlike(&values[run.start * size..run.end * size], 0).filter(|_| cells.len() < 16)
+            {
+                cells.extend((run.start + first..=run.start + last).filter(telling).take(8));
+            }
         });
-        witnesses.extend(all);
     }
-    let entry = Entry { stream: stream.into(), witnesses };
+    let witness = |cell| Witness { cell, bits: std::array::from_fn(Witness::read(layout, values, cell)) };
+    let entry =
+        Entry { stream: stream.into(), witnesses: cells.into_iter().map(witness).collect(), has_zeros };
 
     let mut shelves = lock();
     let known = position(&shelves, layout, settings).and_then(|index| shelves.remove(index));
@@ -138,7 +178,7 @@ pub fn candidates(layout: &Layout, settings: &Settings, values: &[u8]) -> Vec<Ca
     // A chunk's older generations match too, so the newest of each kind of match is wanted.
     let (mut with_fraction, mut mostly, mut most) = (None, None, (None, 0.0));
     for (age, entry) in shelf.entries.iter().enumerate().rev() {
-        let hits = || entry.witnesses.iter().filter(|&&(cell, bits)| element.bits_at(values, cell) == bits);
+        let hits = || entry.witnesses.iter().filter(|witness| witness.is_in(layout, values));
         let score = if entry.witnesses.is_empty() {
             0.5
         } else {
@@ -146,7 +186,7 @@ pub fn candidates(layout: &Layout, settings: &Settings, values: &[u8]) -> Vec<Ca
         };
         if score > 0.0
             && with_fraction.is_none()
-            && hits().any(|&(_, bits)| element.value_of(bits).fract() != 0.0)
+            && hits().any(|witness| element.value_of(witness.bits[0]).fract() != 0.0)
         {
             with_fraction = Some(age);
         }
@@ -154,11 +194,17 @@ pub fn candidates(layout: &Layout, settings: &Settings, values: &[u8]) -> Vec<Ca
         if score > most.1 {
             most = (Some(age), score);
         }
-        if score == 1.0 && entry.witnesses.iter().any(|witness| witness.1 != entry.witnesses[0].1) {
+        if score == 1.0 && entry.witnesses.iter().any(|witness| witness.bits[0] != entry.witnesses[0].bits[0])
+        {
             break;
         }
     }
-    let mut ages: Vec<usize> = [latest, with_fraction, mostly, most.0].into_iter().flatten().collect();
+    let touched = |&age: &usize| {
+        let entry = &shelf.entries[age];
+        entry.has_zeros || entry.witnesses.iter().any(|witness| witness.is_in(layout, values))
+    };
+    let mut ages: Vec<usize> =
+        [latest.filter(touched), with_fraction, mostly, most.0].into_iter().flatten().collect();
     ages.sort_unstable_by(|a, b| b.cmp(a));
     ages.dedup();
     ages.into_iter()

@@ -1,14 +1,20 @@
 //! Chooses an axis's basis and rank from a sample, by an estimate of the bits.
 
 use super::factor::Factor;
+use super::quantiser::DEAD_ZONE;
 use super::sample::Sample;
 use crate::coder::{Goal, Seeker};
 use crate::kernel::{Real, larger, log2, simd, sum_by, sum_pairs_by};
 use crate::tucker::{Basis, Tensor, eigenvectors, gram};
-use crate::tune;
 
-/// In steps: smaller coefficients round to zero.
-const DEAD_ZONE: f32 = 0.62;
+/// In squared steps: the error that pays for the bits of one coefficient, and of one number of a factor.
+const COEFFICIENT_PRICE: f32 = 1.0;
+const FACTOR_PRICE: f64 = 0.2;
+/// The step of a column weighted by its slice's norm, in steps of the core.
+const FACTOR_STEP: f64 = 1.4;
+/// How much the estimate of bits flatters a factor, and a core whose basis is not the cosine.
+const FACTOR_BIAS: f64 = 1.8;
+const CORE_BIAS: f64 = 1.02;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Kind {
@@ -26,6 +32,9 @@ pub struct Choice {
     /// What the sample expects: the energy past the rank, and the whole error still to come.
     pub dropped: f64,
     pub error: f64,
+    /// Set for a learned basis when noise makes most of the error, whatever the step. A slightly
+    /// better basis then saves many bytes.
+    pub delicate: bool,
 }
 
 /// A sample's coefficients in one basis: a row for each basis function.
@@ -36,8 +45,8 @@ struct Coefficients<'a, R> {
 
 /// About the bits of a value that is `steps` steps large.
 #[inline(always)]
-fn bits(steps: f32, sharp: f32) -> f32 {
-    0.5 * log2(1.0 + sharp * steps * steps)
+fn bits(steps: f32) -> f32 {
+    0.5 * log2(1.0 + 22.0 * steps * steps)
 }
 
 impl<R: Real> Coefficients<'_, R> {
@@ -60,8 +69,7 @@ impl<R: Real> Coefficients<'_, R> {
     }
 
     fn bits(&self, step: f64) -> f64 {
-        let sharp = tune(52, 22.4) as f32;
-        self.rows(step, move |steps| bits(steps, sharp)).iter().sum()
+        self.rows(step, bits).iter().sum()
     }
 
     fn error(&self, step: f64) -> f64 {
@@ -88,8 +96,7 @@ impl<R: Real> Coefficients<'_, R> {
 
     /// How many leading rows save more error than they cost, when row `j` costs `overhead(j)` more.
     fn rank(&self, step: f64, overhead: impl Fn(usize) -> f64) -> usize {
-        let worth = tune(53, 0.98) as f32;
-        let gains = self.rows(step, move |steps| larger(steps * steps - worth, 0.0));
+        let gains = self.rows(step, move |steps| larger(steps * steps - COEFFICIENT_PRICE, 0.0));
         let (mut rank, mut tail) = (gains.len(), 0.0);
         for (j, gain) in gains.iter().enumerate().skip(1).rev() {
             tail += gain - overhead(j);
@@ -116,10 +123,8 @@ struct Learned {
 /// That, and the cosine domain, also keep weak directions above the rounding of `f32`.
 fn principal_directions<R: Real>(sample: &Sample<R>, cosines: &Tensor<R>, step: f64) -> Tensor<f64> {
     let (n, count) = (cosines.shape()[0], cosines.shape()[1]);
-    let floor = (tune(54, 1.0) * step * step * n as f64) as f32;
-    let power = tune(55, 0.25) as f32;
-    let say =
-        |(weight, energy): (&f32, &f32)| R::of_f32((weight / (1.0 + energy / floor).powf(power)).sqrt());
+    let floor = (step * step * n as f64) as f32;
+    let say = |(weight, energy): (&f32, &f32)| R::of_f32((weight / (1.0 + energy / floor).powf(0.2)).sqrt());
     let says: Vec<R> = sample.weights.iter().zip(&sample.energies).map(say).collect();
     let cosines = &cosines[..];
     eigenvectors(&gram(&Tensor::from_fn(count, n, |fibre, i| says[fibre] * cosines[i * count + fibre]), 1))
@@ -128,15 +133,13 @@ fn principal_directions<R: Real>(sample: &Sample<R>, cosines: &Tensor<R>, step: 
 impl Learned {
     fn new<R: Real>(in_cosines: Tensor<f64>, coefficients: &Coefficients<R>, step: f64) -> Self {
         let n = in_cosines.shape()[0];
-        let rank = coefficients.rank(step, |j| tune(56, 0.196) * (n - j) as f64);
+        let rank = coefficients.rank(step, |j| FACTOR_PRICE * (n - j) as f64);
         // An error in a column is multiplied by its core slice, whose norm so sets its step.
         let energies = coefficients.rows(step, |steps| if steps < DEAD_ZONE { 0.0 } else { steps * steps });
-        let column_step =
-            |energy: &f64| (tune(57, 1.4) / energy.sqrt()).clamp(1e-9, tune(58, 3.0) / (n as f64).sqrt());
+        let column_step = |energy: &f64| (FACTOR_STEP / energy.sqrt()).clamp(1e-9, 3.0 / (n as f64).sqrt());
         let steps: Vec<f64> = energies[..rank].iter().map(column_step).collect();
         let in_cosines = in_cosines.cropped(&[rank, n]);
         let in_space = in_cosines.times(1, Basis::Cosine.columns(n).view());
-        let sharp = tune(59, 22.4) as f32;
         let price = |vectors: &Tensor<f64>| {
             let (vectors, steps) = (&vectors[..], &steps[..]);
             simd!({
@@ -146,16 +149,16 @@ impl Learned {
                     total += sum_by(
                         &vector[j..],
                         #[inline(always)]
-                        |value| bits((value * scale) as f32, sharp),
+                        |value| bits((value * scale) as f32),
                     );
                 }
                 total
             })
         };
         let (cosine_bits, space_bits) = (price(&in_cosines), price(&in_space));
-        let from_cosines = cosine_bits <= space_bits * tune(60, 1.0);
+        let from_cosines = cosine_bits <= space_bits;
         let vectors = if from_cosines { in_cosines } else { in_space };
-        Self { vectors, from_cosines, steps, bits: tune(61, 1.5) * cosine_bits.min(space_bits) }
+        Self { vectors, from_cosines, steps, bits: FACTOR_BIAS * cosine_bits.min(space_bits) }
     }
 }
 
@@ -173,23 +176,21 @@ pub fn choose<R: Real>(sample: &Sample<R>, kinds: &[Kind], goal: Goal, guess: f6
         Kind::Fixed(Basis::Cosine) => (cosines.bits(step), kind, None, None),
         Kind::Fixed(basis) => {
             let coefficients = under(basis);
-            (tune(62, 1.04) * coefficients.bits(step), kind, Some(coefficients), None)
+            (CORE_BIAS * coefficients.bits(step), kind, Some(coefficients), None)
         }
         Kind::Learned => {
             let vectors = principal_directions(sample, &cosines.values, step);
             let coefficients =
                 Coefficients { values: cosines.values.times(0, vectors.cast().view()), weights };
             let learned = Learned::new(vectors, &coefficients, step);
-            (tune(63, 1.0) * coefficients.bits(step) + learned.bits, kind, Some(coefficients), Some(learned))
+            (CORE_BIAS * coefficients.bits(step) + learned.bits, kind, Some(coefficients), Some(learned))
         }
     };
     let (_, kind, coefficients, learned) =
         kinds.iter().map(price).min_by(|a, b| a.0.total_cmp(&b.0)).expect("a kind to choose");
     let coefficients = coefficients.as_ref().unwrap_or(&cosines);
     let (factor, rank) = match (kind, learned) {
-        (Kind::Fixed(basis), _) => {
-            (Factor::Fixed(basis), n.min(coefficients.rank(step * tune(64, 0.8), |_| 0.0)))
-        }
+        (Kind::Fixed(basis), _) => (Factor::Fixed(basis), coefficients.rank(0.8 * step, |_| 0.0)),
         (_, learned) => {
             let Learned { vectors, from_cosines, steps, .. } = learned.expect("made with its kind");
             (Factor::learn(vectors.view().transposed(), from_cosines, &steps), steps.len())
@@ -197,5 +198,6 @@ pub fn choose<R: Real>(sample: &Sample<R>, kinds: &[Kind], goal: Goal, guess: f6
     };
     let dropped = coefficients.rows(1.0, |value| value * value)[rank..].iter().sum();
     let (planned, (step, error)) = (step, coefficients.step(goal, step));
-    Choice { kind, factor, rank, planned, step, dropped, error }
+    let delicate = kind == Kind::Learned && coefficients.error(0.5 * step) > 0.7 * error;
+    Choice { kind, factor, rank, planned, step, dropped, error, delicate }
 }

@@ -7,45 +7,47 @@ use super::Stream;
 use super::choice::{Choice, Kind, choose};
 use super::factor::Factor;
 use super::quantiser::{Quantiser, Step};
-use super::sample::Sample;
+use super::sample::{Density, Sample, Share};
 use crate::coder::entropy::Writer;
 use crate::coder::{Decomposition, Goal, Quantised};
 use crate::kernel::Real;
 use crate::tucker::{Basis, Tensor, Tucker};
-use crate::tune;
 use std::borrow::Cow;
 use std::cell::Cell;
 
 /// How hard to look for good bases.
 #[derive(Debug, Clone, Copy)]
 pub struct Search {
-    /// Sampled fibres, for each index of the axis.
-    fibres: usize,
-    /// The share of a later axis's coefficients that the sample is drawn from.
-    share: f64,
+    density: Density,
     /// A basis is learned only if `n^3`, the eigensolver's work, is at most this many a value.
     eigen_work: usize,
     round_by_neighbours: bool,
+    /// How far a plan may be off before it is made again.
+    slack: f64,
 }
 
 impl Search {
-    pub fn fast() -> Self {
-        Self {
-            fibres: tune(65, 2.0) as usize,
-            share: tune(66, 0.25),
-            eigen_work: tune(67, 0.0) as usize,
-            round_by_neighbours: false,
-        }
-    }
-    pub fn usual() -> Self {
-        Self {
-            fibres: tune(68, 5.0) as usize,
-            share: tune(69, 0.25),
-            eigen_work: 48,
-            round_by_neighbours: true,
-        }
-    }
-    pub const THOROUGH: Self = Self { fibres: 64, share: 1.0, eigen_work: 512, round_by_neighbours: true };
+    pub const FAST: Self = Self {
+        density: Density { fibres: 2, earlier: Share(0.125, 8), later: Share(0.125, 8) },
+        eigen_work: 0,
+        round_by_neighbours: false,
+        slack: 4.0,
+    };
+    pub const USUAL: Self = Self {
+        density: Density { fibres: 6, earlier: Share::ALL, later: Share(0.25, 12) },
+        eigen_work: 48,
+        round_by_neighbours: true,
+        slack: 1.0,
+    };
+    pub const THOROUGH: Self = Self {
+        density: Density { fibres: 64, earlier: Share::ALL, later: Share::ALL },
+        eigen_work: 512,
+        ..Self::USUAL
+    };
+    const REVISION: Self = Self {
+        density: Density { fibres: 12, earlier: Share::ALL, later: Share(0.5, 16) },
+        ..Self::THOROUGH
+    };
 }
 
 pub struct Compact<R: Real> {
@@ -102,10 +104,9 @@ impl<R: Real> Compact<R> {
         for _ in 0..4 {
             let (Goal::SquaredError(error), planned) = (goal, compact.planned) else { break };
             let real = compact.step_for(error).size();
-            if real > tune(86, 0.7) * planned && compact.dropped < error {
+            if real > 0.85 / search.slack * planned && compact.dropped < error {
                 break;
             }
-            crate::count(11);
             compact = Self::sweep(
                 tensor,
                 energy,
@@ -129,9 +130,9 @@ impl<R: Real> Compact<R> {
 
     /// A second sweep, which sees the later axes through the bases that this one found. With
     /// `change`, that axis must take another kind of basis, and the others keep theirs.
-    pub fn revised(&self, tensor: &Tensor<R>, search: Search, change: Option<usize>) -> Self {
+    pub fn revised(&self, tensor: &Tensor<R>, change: Option<usize>) -> Self {
         let (probes, goal) = (&self.synthesis, Goal::Step(self.step.get()));
-        Self::sweep(tensor, tensor.energy(), goal, search, probes, |axis, kind| {
+        Self::sweep(tensor, tensor.energy(), goal, Search::REVISION, probes, |axis, kind| {
             change.is_none_or(|changed| (axis == changed) != (kind == self.kinds[axis]))
         })
     }
@@ -155,43 +156,23 @@ impl<R: Real> Compact<R> {
             let learnable = n * n <= input.len() && n * n * n <= search.eigen_work * input.len();
             let mut options = vec![Kind::Fixed(Basis::Cosine), Kind::Fixed(Basis::Wavelet), Kind::Learned];
             options.retain(|&kind| allowed(axis, kind) && (learnable || kind != Kind::Learned));
-            if tune(90 + axis, -1.0) >= 0.0 {
-                options = vec![
-                    [Kind::Fixed(Basis::Cosine), Kind::Fixed(Basis::Wavelet), Kind::Learned]
-                        [tune(90 + axis, -1.0) as usize],
-                ];
-            }
             let left = match goal {
                 Goal::SquaredError(error) => Goal::SquaredError((error - dropped).max(0.01 * error)),
                 step => step,
             };
-            let attempt = |search: Search| {
-                let sample = Sample::draw(
-                    &tensor,
-                    axis,
-                    probes,
-                    search.share,
-                    (search.fibres * n.max(16)).max(
-                        (tensor.len() as f64 / n as f64 * tune(87, 0.1) * search.fibres as f64 / 10.0)
-                            as usize,
-                    ),
-                    step,
-                );
+            let attempt = |density: Density| {
+                let sample = Sample::draw(&tensor, axis, probes, density, step);
                 let choice = choose(&sample, &options, left, step);
                 (project(&tensor, energy, axis, &choice), choice)
             };
-            let (mut projection, mut choice) = attempt(search);
+            let (mut projection, mut choice) = attempt(search.density);
             // A sample can miss a strong fibre, such as a pure tone, and so cut the rank too low.
-            if projection.dropped > choice.dropped + tune(71, 0.2) * choice.error && search.share < 1.0 {
-                crate::count(0);
-                (projection, choice) = attempt(Search::THOROUGH);
+            let missed = projection.dropped > choice.dropped + 0.2 * search.slack * choice.error;
+            let denser =
+                if missed { Search::THOROUGH.density } else { Density { fibres: 24, ..search.density } };
+            if (missed || choice.delicate) && search.density.fibres < denser.fibres {
+                (projection, choice) = attempt(denser);
             }
-            crate::count(1);
-            crate::count(match choice.kind {
-                Kind::Learned => 2,
-                Kind::Fixed(Basis::Cosine) => 3,
-                _ => 4,
-            });
             (tensor, energy, step) = (Cow::Owned(projection.tensor), projection.energy, choice.step);
             dropped += projection.dropped;
             planned = choice.planned.max(planned);

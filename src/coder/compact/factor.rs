@@ -3,7 +3,6 @@
 use crate::coder::entropy::{Channel, Character, Symbols, code_unsigned};
 use crate::kernel::{Real, View};
 use crate::tucker::{Basis, Frame, Tensor};
-use crate::tune;
 use std::borrow::Cow;
 
 #[derive(Clone)]
@@ -22,11 +21,10 @@ impl Factor {
 
     /// Rounds unit `columns`, given in the starting frame, each to its own step.
     pub fn learn(columns: View<f64>, from_cosines: bool, steps: &[f64]) -> Self {
-        let offset = tune(31, 0.4);
         let round = |j: usize, column: &[f64]| {
             let scale = 1.0 / steps[j];
             let mut direction: Vec<i32> =
-                column.iter().map(|value| (value * scale + offset.copysign(*value)).whole()).collect();
+                column.iter().map(|value| (value * scale + 0.4f64.copysign(*value)).whole()).collect();
             if direction.iter().all(|&value| value == 0) {
                 let peak = (0..column.len()).max_by(|&a, &b| column[a].abs().total_cmp(&column[b].abs()));
                 direction[peak.unwrap_or(0)] = 1;
@@ -82,35 +80,30 @@ impl Factor {
 }
 
 /// Each number follows the ones before it in its column, and those near it in earlier columns.
+/// The order of this `f32` arithmetic is part of the format.
 fn code_directions(channel: &mut impl Channel, symbols: &mut Symbols, directions: &mut [Vec<i32>]) {
     let n = directions[0].len();
+    // The constant keeps the running means away from subnormals.
+    let magnitude = |value: i32| (value as f32).abs() + 1.0 / 256.0;
     let mut earlier = vec![0.0f32; n + 2];
-    let [latest, own, side, trend, near_share, first_share] =
-        [(32, 0.882), (33, 0.2857), (34, 0.25), (35, 0.5), (36, 0.49), (37, 0.56)]
-            .map(|(i, d)| tune(i, d) as f32);
     for (j, direction) in directions.iter_mut().enumerate() {
         let mut near = earlier[j];
         if j == 0 {
             let length = (direction[0].unsigned_abs() + 1).ilog2();
             near = (1u32 << code_unsigned(channel, 2, length.into()).min(30)) as f32;
         }
-        let mut near_earlier = near;
+        let mut near_above = near;
         for (k, value) in (j..).zip(direction.iter_mut()) {
-            let above = (1.0 - 2.0 * side) * earlier[k + 1] + side * (earlier[k] + earlier[k + 2]);
-            let expected = if j == 0 {
-                near
-            } else {
-                own * near
-                    + (1.0 - own) * above * (1.0 - trend + trend * (near + 0.25) / (near_earlier + 0.25))
-            };
+            let above = 0.5 * earlier[k + 1] + 0.25 * (earlier[k] + earlier[k + 2]);
+            let trend = (near + 0.25) / (near_above + 0.25);
+            let expected = if j == 0 { near } else { 0.25 * near + 0.375 * above * (1.0 + trend) };
             *value = symbols.code(channel, expected, *value);
-            let share = if j == 0 { first_share } else { near_share };
-            near = (1.0 - share) * near + share * ((*value as f32).abs() + 1.0 / 256.0);
-            near_earlier = (1.0 - share) * near_earlier + share * above;
+            near = 0.5 * (near + magnitude(*value));
+            near_above = 0.5 * (near_above + above);
         }
-        let share = if j == 0 { 1.0 } else { latest };
+        let share = if j == 0 { 1.0 } else { 0.875 };
         for (mean, &value) in earlier[j + 1..].iter_mut().zip(&*direction) {
-            *mean = (1.0 - share) * *mean + share * ((value as f32).abs() + 1.0 / 256.0);
+            *mean = (1.0 - share) * *mean + share * magnitude(value);
         }
         earlier[n + 1] = earlier[n];
     }

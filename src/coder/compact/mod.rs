@@ -37,8 +37,7 @@ impl Stream {
         // Values of one row cannot predict each other, so a short or steep last axis is coded first.
         let (last, before) = (ranks.len() - 1, ranks.len().saturating_sub(2));
         let steep = characters[last] == Character::Spectral && characters[before] == Character::Wavelet;
-        let short = (ranks[last] as f64)
-            < ranks[before] as f64 * if steep { crate::tune(88, 1.68) } else { crate::tune(89, 0.6) };
+        let short = (ranks[last] as f64) < ranks[before] as f64 * if steep { 1.7 } else { 0.6 };
         if channel.flag(short) {
             let mut turned_ranks = ranks.clone();
             turned_ranks.rotate_right(1);

@@ -4,7 +4,6 @@ use crate::coder::Seeker;
 use crate::coder::entropy::{Channel, code_signed};
 use crate::kernel::{Buffer, Real, larger, log2, simd, smaller, sum_pairs_by};
 use crate::tucker::Tensor;
-use crate::tune;
 
 /// A step that the stream can name: 128 sizes to an octave.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -33,21 +32,27 @@ impl Step {
     }
 }
 
+/// In steps: about where coefficients begin to round away from zero.
+pub const DEAD_ZONE: f32 = 0.62;
+const BLOCK: usize = 1024;
+
 pub struct Quantiser<R> {
     core: Tensor<R>,
     /// For each coefficient, how far past half a step it must be to round away from zero.
     reluctance: Buffer<f32>,
     /// Keeps the largest coefficient within 30 bits.
     finest: Step,
+    /// Whether every reluctance is the same, and so only one block of them is kept.
+    constant: bool,
 }
 
 /// The whole number of steps for a magnitude of `steps`.
 #[inline(always)]
-fn round<R: Real>(steps: R, reluctance: f32, later: f32) -> R {
+fn round<R: Real>(steps: R, reluctance: f32) -> R {
     if steps < R::of_f32(0.5 + reluctance) {
         R::zero()
     } else {
-        (steps + R::of_f32(0.5 - later * reluctance)).floor()
+        (steps + R::of_f32(0.5 - 0.75 * reluctance)).floor()
     }
 }
 
@@ -56,39 +61,45 @@ impl<R: Real> Quantiser<R> {
     pub fn new(core: Tensor<R>, step: f64, by_neighbours: bool) -> Self {
         let values = &core[..];
         let largest = simd!(values.iter().fold(0, |most, value| most.max(value.abs().single().to_bits())));
-        let mut reluctance = Buffer::scratch(core.len());
+        let mut reluctance = Buffer::scratch(if by_neighbours { core.len() } else { BLOCK });
         if by_neighbours {
             price_by_neighbours(&core, step, &mut reluctance);
         } else {
-            reluctance.fill(tune(41, 0.12) as f32);
+            reluctance.fill(DEAD_ZONE - 0.5);
         }
         Self {
             finest: Step::near(f64::from(f32::from_bits(largest)) * 1.01 / f64::from(1 << 30)),
             core,
             reluctance,
+            constant: !by_neighbours,
         }
     }
 
+    /// The coefficients with their reluctances, a block at a time.
+    fn blocks(&self) -> impl Iterator<Item = (&[R], &[f32])> {
+        self.core.chunks(BLOCK).zip(self.reluctance.chunks(BLOCK).cycle())
+    }
+
     fn squared_error(&self, step: Step) -> f64 {
-        let (values, reluctance, scale) = (&self.core[..], &self.reluctance[..], R::of(1.0 / step.size()));
-        let later = tune(42, 0.75) as f32;
-        let error = simd!(sum_pairs_by(
-            values,
-            reluctance,
-            #[inline(always)]
-            |value, reluctance| {
-                let steps = value.abs() * scale;
-                let rounded = round(steps, reluctance, later);
-                let error = steps - rounded;
-                error * error
-            }
-        ));
-        error * step.size() * step.size()
+        let scale = R::of(1.0 / step.size());
+        let block = |(values, reluctance)| {
+            simd!(sum_pairs_by(
+                values,
+                reluctance,
+                #[inline(always)]
+                |value: R, reluctance| {
+                    let steps = value.abs() * scale;
+                    let error = steps - round(steps, reluctance);
+                    error * error
+                }
+            ))
+        };
+        self.blocks().map(block).sum::<f64>() * step.size() * step.size()
     }
 
     /// A step, sought from `guess`, whose error is just under `allowed`; or else the finest tried.
     pub fn step_for(&self, allowed: f64, guess: f64) -> Step {
-        let mut seeker = Seeker::new(0.993 * allowed, 1.3);
+        let mut seeker = Seeker::new(if self.constant { 0.982 } else { 0.993 } * allowed, 1.3);
         let (mut step, mut fitting) = (Step::near(guess).max(self.finest), None);
         let mut tried = Vec::new();
         while tried.len() < 12 && !tried.contains(&step) {
@@ -96,7 +107,7 @@ impl<R: Real> Quantiser<R> {
             let error = self.squared_error(step);
             if error <= allowed {
                 fitting = fitting.max(Some(step));
-                if error >= 0.98 * allowed {
+                if error >= if self.constant { 0.96 } else { 0.98 } * allowed {
                     break;
                 }
             }
@@ -110,12 +121,12 @@ impl<R: Real> Quantiser<R> {
     pub fn quantise(&self, step: Step) -> (Step, Tensor<i32>) {
         let step = step.max(self.finest);
         let mut integers = Tensor::scratch(self.core.shape());
-        let (values, reluctance, out) = (&self.core[..], &self.reluctance[..], &mut integers[..]);
         let scale = R::of(1.0 / step.size());
-        let later = tune(42, 0.75) as f32;
-        simd!(for ((out, value), &reluctance) in out.iter_mut().zip(values).zip(reluctance) {
-            *out = round(value.abs() * scale, reluctance, later).copysign(*value).whole();
-        });
+        for (out, (values, reluctance)) in integers.chunks_mut(BLOCK).zip(self.blocks()) {
+            simd!(for ((out, value), &reluctance) in out.iter_mut().zip(values).zip(reluctance) {
+                *out = round(value.abs() * scale, reluctance).copysign(*value).whole();
+            });
+        }
         (step, integers.trimmed())
     }
 }
@@ -124,12 +135,9 @@ impl<R: Real> Quantiser<R> {
 /// be larger to be kept.
 fn price_by_neighbours<R: Real>(core: &Tensor<R>, step: f64, reluctance: &mut [f32]) {
     let scale = (1.0 / step) as f32;
-    let [dead, price, spread, base, own, cap] =
-        [(43, 0.62), (44, 0.091), (45, 0.8), (46, 0.01), (47, 1.0), (48, 0.0)]
-            .map(|(i, d)| tune(i, d) as f32);
     let magnitude = move |value: R| {
         let steps = value.abs().single() * scale;
-        if steps < dead { cap * steps * steps } else { smaller(steps, 64.0) }
+        if steps < DEAD_ZONE { 0.0 } else { smaller(steps, 64.0) }
     };
     let (mut sums, mut cells) = (core.map(magnitude), 1.0);
     let mut wider = Tensor::scratch(core.shape());
@@ -149,7 +157,7 @@ fn price_by_neighbours<R: Real>(core: &Tensor<R>, step: f64, reluctance: &mut [f
     }
     let (values, sums) = (&core[..], &sums[..]);
     simd!(for ((out, &value), sum) in reluctance.iter_mut().zip(values).zip(sums) {
-        let neighbours = larger(sum - own * magnitude(value), 0.0) * (1.0 / cells);
-        *out = price * log2(1.0 + spread / (neighbours + base));
+        let neighbours = larger(sum - magnitude(value), 0.0) * (1.0 / cells);
+        *out = 0.09 * log2(1.0 + 0.8 / (neighbours + 0.01));
     });
 }

@@ -3,14 +3,14 @@
 use super::predictor::Predictor;
 use super::symbols::level;
 use super::{Bit, Channel, Character, Symbols, code_signed};
-use crate::kernel::{LANES, Lanes, blocks, load, settled, simd, store};
+use crate::kernel::{Buffer, LANES, Lanes, blocks, load, simd, store};
 use crate::tucker::Tensor;
 use std::array::from_fn;
 
 /// The lanes' states waste about 48 bytes, which pays only above this many values that are not 0.
 const NONZERO_FOR_LANES: usize = 3000;
 /// Counting is scalar work, so the lanes learn from their first runs and then from every seventh.
-const RUNS_ALL_LEARNED: usize = 256;
+const RUNS_ALL_LEARNED: usize = 128;
 /// A run whose squared levels add up to less than this is probably all zeros.
 const QUIET: u32 = 200;
 
@@ -39,44 +39,65 @@ pub fn code_field<C: Channel>(
             0
         };
         let in_lanes = channel.flag(nonzero >= NONZERO_FOR_LANES);
-        let mut predictor = Predictor::new(
-            shape,
-            kinds,
-            channel.flag(nonzero as f64 > crate::tune(110, 0.5) * values.len() as f64),
-        );
+        let mut predictor = Predictor::new(shape, kinds, channel.flag(nonzero > values.len() / 10 * 7));
         let mut runs =
             Runs { in_lanes, symbols: Symbols::new(), occupied: [Bit::EVEN; 8], count: 0, left: None };
         let ([_, planes, rows, columns], mut place) = (shape, [0; 3]);
+        let width = columns.next_multiple_of(LANES);
+        // All ones for each cell of the row that is coded, and 0 for the others.
+        let (mut selected, mut levels, mut row) =
+            (Buffer::<i32>::zeroed(width), Buffer::<u32>::zeroed(width), Buffer::<i32>::zeroed(width));
+        let (selected, levels, row) = (&mut selected[..width], &mut levels[..width], &mut row[..width]);
+        selected[..columns].fill(-1);
+        let mut summaries: Vec<(u16, u32)> = (0..columns)
+            .step_by(LANES)
+            .map(|column| (((1u32 << LANES.min(columns - column)) - 1) as u16, 0))
+            .collect();
+        // Three short loops for each row: only the middle one waits on the entropy coder.
         for start in (0..values.len()).step_by(columns) {
+            if let Some(skipped) = skipped {
+                selected
+                    .iter_mut()
+                    .zip(&skipped[start..][..columns])
+                    .for_each(|(selected, &skip)| *selected = -i32::from(skip == 0));
+                for ((active, _), selected) in summaries.iter_mut().zip(selected.as_chunks::<LANES>().0) {
+                    *active = (0..LANES).fold(0, |set, lane| set | selected[lane] & 1 << lane) as u16;
+                }
+            }
             let mut forecast = predictor.forecast(place);
-            for column in blocks::<LANES>(0, columns) {
-                let (cell, count) = (start + column, LANES.min(columns - column));
-                let mut active = ((1u32 << count) - 1) as u16;
-                if let Some(skipped) = skipped {
-                    let flags: [u8; LANES] = load_padded(skipped, cell);
-                    active &= (0..LANES).fold(0, |set, lane| set | u16::from(flags[lane] == 0) << lane);
-                }
-                let selected: [i32; LANES] =
-                    settled(from_fn(|lane| -i32::from(u32::from(active) & 1 << lane != 0)));
-                let given = if C::WRITES { load_padded(values, cell) } else { [0; LANES] };
-                let mut run = settled(from_fn(|lane| given[lane] & selected[lane]));
-                let expected = settled(forecast.expected(column));
-                if start == 0 {
-                    runs.code_in_first_row(channel, active, &mut run);
+            for (column, (_, activity)) in blocks::<LANES>(0, width).zip(&mut summaries) {
+                let (expected, selected): (_, [i32; LANES]) =
+                    (forecast.expected(column), load(selected, column));
+                store::<_, LANES>(
+                    levels,
+                    column,
+                    from_fn(|lane| level(expected[lane]) & selected[lane] as u32),
+                );
+                *activity = load::<_, LANES>(levels, column).iter().map(|level| level * level).sum();
+                if C::WRITES {
+                    let given = load_padded(values, start + column);
+                    store::<_, LANES>(row, column, from_fn(|lane| given[lane] & selected[lane]));
                 } else {
-                    runs.code(
-                        channel,
-                        &settled(from_fn(|lane| level(expected[lane]) & selected[lane] as u32)),
-                        active,
-                        &mut run,
-                    );
+                    store(row, column, [0; LANES]);
                 }
-                forecast.record(column, run, selected, expected);
+            }
+            for ((run, levels), &(active, activity)) in
+                row.as_chunks_mut().0.iter_mut().zip(levels.as_chunks().0).zip(&summaries)
+            {
+                if start == 0 {
+                    runs.code_in_first_row(channel, active, run);
+                } else {
+                    runs.code(channel, levels, active, activity, run);
+                }
+            }
+            for column in blocks::<LANES>(0, width) {
+                let (cell, run) = (start + column, load(row, column));
+                forecast.record(column, run, skipped.map(|_| load(selected, column)));
                 // A whole run is cheaper to store, and the next row overwrites the excess.
                 match values.len() - cell {
                     _ if C::WRITES => {}
                     LANES.. => store(values, cell, run),
-                    rest => values[cell..].copy_from_slice(&run[..rest]),
+                    rest => values[cell..].copy_from_slice(&row[column..][..rest]),
                 }
             }
             predictor.end_row(place);
@@ -125,9 +146,16 @@ impl Runs {
     }
 
     #[inline(always)]
-    fn code<C: Channel>(&mut self, channel: &mut C, levels: &Lanes, active: u16, values: &mut [i32; LANES]) {
+    fn code<C: Channel>(
+        &mut self,
+        channel: &mut C,
+        levels: &Lanes,
+        active: u16,
+        activity: u32,
+        values: &mut [i32; LANES],
+    ) {
         // One flag skips a run that should be empty, so that time follows the bytes.
-        let activity: u32 = levels.iter().map(|level| level * level).sum();
+
         let quiet = activity < QUIET;
         if active == 0
             || quiet

@@ -6,7 +6,6 @@
 
 use super::symbols::FLOOR;
 use crate::kernel::{Buffer, LANES, blocks, larger, load, settled, store};
-use crate::tune;
 use std::array::from_fn;
 
 type Run = [f32; LANES];
@@ -35,16 +34,15 @@ struct Habits {
 
 impl Character {
     fn habits(self, steady: bool) -> Habits {
-        let (i, d) = match (self, steady) {
-            (Self::Spectral, false) => (10, [0.7, 0.25, 0.7, 2.0, 0.0]),
-            (Self::Wavelet, false) => (15, [0.2, 0.07, 0.55, 1.0, 0.3]),
-            (Self::Spatial, _) => (20, [0.5, 0.2, 0.55, 1.0, 0.0]),
-            (Self::Spectral, true) => (100, [0.7, 0.5, 0.35, 1.0, 0.0]),
-            (Self::Wavelet, true) => (105, [0.4, 0.2, 0.45, 1.0, 0.3]),
+        let [near, far, latest, weight, parent] = match (self, steady) {
+            (Self::Spectral, false) => [0.5, 0.125, 0.6875, 3.0, 0.0],
+            (Self::Spectral, true) => [0.75, 0.5, 0.5, 1.0, 0.0],
+            (Self::Wavelet, false) => [0.125, 0.03125, 0.75, 1.0, 0.375],
+            (Self::Wavelet, true) => [0.375, 0.1875, 0.4375, 1.0, 0.3125],
+            (Self::Spatial, _) => [0.5, 0.1875, 0.5625, 1.0, 0.0],
         };
-        let t: [f32; 5] = std::array::from_fn(|k| tune(i + k, d[k]) as f32);
-        let sum = 1.0 + 2.0 * (t[0] + t[1]);
-        Habits { taps: [1.0 / sum, t[0] / sum, t[1] / sum], latest: t[2], weight: t[3], parent: t[4] }
+        let sum = 1.0 + 2.0 * (near + far);
+        Habits { taps: [1.0 / sum, near / sum, far / sum], latest, weight, parent }
     }
 }
 
@@ -77,7 +75,7 @@ pub struct Predictor {
     /// Running means of blurred magnitudes over earlier slabs, planes and rows.
     over_slabs: Buffer<f32>,
     over_planes: Buffer<f32>,
-    over_rows: Vec<f32>,
+    over_rows: Buffer<f32>,
 }
 
 /// The weighted rows whose sum predicts one row, and where that row's magnitudes go.
@@ -97,17 +95,19 @@ impl Forecast<'_> {
         sum
     }
 
-    /// Takes in a coded run. Cells that are not `active` stand in with their prediction.
+    /// Takes in a coded run. Cells where `selected` is 0 stand in with their prediction.
     #[inline(always)]
-    pub fn record(&mut self, column: usize, values: [i32; LANES], active: [i32; LANES], expected: Run) {
-        let own: Run = settled(from_fn(|k| (values[k] as f32).abs() + FLOOR));
-        let magnitude = |k: usize| {
-            f32::from_bits(
-                own[k].to_bits() & active[k] as u32
-                    | larger(expected[k], FLOOR).to_bits() & !active[k] as u32,
-            )
-        };
-        store(self.magnitudes, column + 2, from_fn::<_, LANES, _>(magnitude));
+    pub fn record(&mut self, column: usize, values: [i32; LANES], selected: Option<[i32; LANES]>) {
+        store::<_, LANES>(self.magnitudes, column + 2, from_fn(|k| (values[k] as f32).abs() + FLOOR));
+        if let Some(selected) = selected {
+            let (own, expected): (Run, Run) =
+                (load(self.magnitudes, column + 2), settled(self.expected(column)));
+            let blend = |k: usize| {
+                own[k].to_bits() & selected[k] as u32
+                    | larger(expected[k], FLOOR).to_bits() & !selected[k] as u32
+            };
+            store::<_, LANES>(self.magnitudes, column + 2, from_fn(|k| f32::from_bits(blend(k))));
+        }
     }
 }
 
@@ -126,7 +126,7 @@ impl Predictor {
             plane_stride,
             over_slabs: Buffer::zeroed(if slabs > 1 { planes * rows * width } else { 0 }),
             over_planes: Buffer::zeroed(rows * width),
-            over_rows: vec![0.0; width],
+            over_rows: Buffer::zeroed(width),
         }
     }
 

@@ -64,25 +64,21 @@ impl Symbols {
         PRIOR.clone()
     }
 
-    /// Two-sided geometric distributions, worth a few dozen observations each.
+    /// Two-sided geometric distributions, worth at least 80 observations each.
     fn prior() -> Self {
         let counts = from_fn(|context| {
             let level = match context as u32 {
                 context @ ..23 => context,
                 context @ ..SURPRISED => 20 + (context - 23) % 3,
-                _ => crate::tune(2, 8.0) as u32,
+                _ => 8,
             };
-            let middle = f64::from(1 << (level / 3)) * (7 + 2 * (level % 3)) as f64 / 384.0;
-            let mean = crate::tune(3, 0.7143) * middle + crate::tune(4, -0.01);
+            let mean = f64::from((7 + 2 * (level % 3)) << (level / 3)) / 536.0 - 0.01;
             let ratio = ((1.0 + mean * mean).sqrt() - 1.0) / mean;
-            let strength = crate::tune(5, 78.4) + crate::tune(6, 4.0) / mean;
-            let mut count = f64::from(WEIGHT) * strength * (1.0 - ratio) / (1.0 + ratio);
+            let mut count = (2560.0 + 128.0 / mean) * (1.0 - ratio) / (1.0 + ratio);
             from_fn(|symbol| {
-                let this = if symbol == SYMBOLS - 1 { count / (1.0 - ratio) } else { count };
+                let this = if symbol == SYMBOLS - 1 { count / (1.0 - ratio) + 2.0 } else { count };
                 count *= if symbol == 0 { 2.0 * ratio } else { ratio };
-                (this
-                    + crate::tune(7, 8.0) / (symbol + 1) as f64
-                    + if symbol == SYMBOLS - 1 { crate::tune(8, 2.0) } else { 0.0 }) as u32
+                (this + 8.0 / (symbol + 1) as f64) as u32
             })
         });
         let mut prior = Self { tables: Tables::EMPTY, counts, patience: [0; CONTEXTS], escapes: Gamma::NEW };

@@ -85,7 +85,7 @@ impl<R: Real> Decomposition<R> for Progressive<R> {
                 weighted.iter().map(|(_, planes)| planes.stop_at_slope(slope)).unzip();
             (stops, errors.iter().sum())
         };
-        let mut slope = crate::tune(72, 1.0) * core.slope_at(plane, first_share - lost);
+        let mut slope = core.slope_at(plane, first_share - lost);
         let (mut stops, mut factor_error) = stops_at(slope);
         for _ in 0..8 {
             if factor_error <= 0.5 * (allowed - lost) {
