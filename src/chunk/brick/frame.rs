@@ -90,7 +90,6 @@ impl Frame {
     }
 
     /// The values of the cells from `start` on, before they are rounded to the element type.
-
     pub fn render<R: Real>(
         &self,
         working: Option<&[R]>,

@@ -41,7 +41,7 @@ impl Witness {
             let mut long_axes = layout.shape().iter().rev().filter(|&&n| n > 1);
             let stride: usize = long_axes.by_ref().take(which.saturating_sub(1)).product();
             let place = match long_axes.next().filter(|_| which > 0) {
-                Some(n) if cell / stride % n > 0 => cell - stride,
+                Some(&n) if !(cell / stride).is_multiple_of(n) => cell - stride,
                 Some(_) => cell + stride,
                 None => cell,
             };

@@ -68,7 +68,7 @@ fn settings(case: usize, scale: f64) -> Settings {
         Target::Psnr(60.0 - 20.0 * size.log10()),
         Target::MaxError(size),
     ][case % 4];
-    Settings { progressive: case % 3 == 0, ..Settings::new(target) }
+    Settings { progressive: case.is_multiple_of(3), ..Settings::new(target) }
 }
 
 fn field(offset: f64) -> Vec<f64> {
