@@ -1,15 +1,14 @@
-//! From a chunk's values to a stream: padding, tiles, the target as a tolerance, and the bricks.
+//! From a chunk's values to a stream: padding, the target as a tolerance, and the bricks.
 
 use super::brick::{self, Bound, Job};
 use super::container::{Container, Layer};
 use super::region::Region;
 use super::source::{Cells, Source, Tiles};
 use super::survey::{Survey, looks_missing};
-use super::{Effort, Layout, Settings, Target, padding};
+use super::{Effort, Layout, Settings, Target, padding, tiling};
 use crate::coder::Seeker;
 use crate::error::Result;
 use crate::kernel::with_default_float_rules;
-use crate::tucker::LONGEST_AXIS;
 use std::borrow::Cow;
 
 /// Compresses values given as bytes in the CPU's order. They need no alignment.
@@ -75,8 +74,30 @@ pub(super) fn add_layer(
     settings: &Settings,
     paid: usize,
 ) -> Vec<u8> {
+    let first = tiled_layer(container, source, region, tiling::splits(region, settings), settings, paid);
+    // Intermittent fields do better in small bricks, each with its own bases and step.
+    let small = tiling::small_splits(region, settings).map(|splits| {
+        tiled_layer(
+            container,
+            source,
+            region,
+            splits,
+            &Settings { effort: Effort::Default, ..*settings },
+            paid,
+        )
+    });
+    small.filter(|small| small.len() < first.len()).unwrap_or(first)
+}
+
+fn tiled_layer(
+    container: &Container,
+    source: Source,
+    region: &Region,
+    splits: Vec<usize>,
+    settings: &Settings,
+    paid: usize,
+) -> Vec<u8> {
     let element = source.layout.element();
-    let splits = splits(region, settings);
     let tiles = Tiles::new(source, region.tiles(&splits).collect());
     let declared = declared(source.layout, settings);
     let finite: Vec<f64> =
@@ -151,33 +172,4 @@ fn within_size(budget: usize, bits: f64, half_range: f64, within: impl Fn(Bound)
         }
     }
     best
-}
-
-/// How many bricks to make along each axis. A mode product's cost for each value grows with the
-/// edge, and so does what a basis can find.
-fn splits(region: &Region, settings: &Settings) -> Vec<usize> {
-    let shape = &region.shape;
-    let long_axes = shape.iter().filter(|&&n| n > 4).count();
-    let (edge, most) = match long_axes {
-        _ if settings.target == Target::Lossless || brick::is_line(shape) => (usize::MAX, 1 << 20),
-        3.. if settings.progressive => (LONGEST_AXIS, brick::MOST_VALUES),
-        3.. if settings.effort == Effort::Best => (LONGEST_AXIS, brick::MOST_VALUES),
-        3.. if settings.effort == Effort::Fast => (64, 1 << 16),
-        2 if !settings.progressive && settings.effort != Effort::Fast => (256, 1 << 21),
-        _ => (128, 1 << 21),
-    };
-    // A long edge pays for its matrix only over as many fibres.
-    let edge_for = |n: usize| if edge == usize::MAX { edge } else { edge.min(128.max(region.count() / n)) };
-    let mut splits: Vec<usize> = shape.iter().map(|&n| n.div_ceil(edge_for(n))).collect();
-    let lengths = |splits: &[usize]| -> Vec<usize> {
-        shape.iter().zip(splits).map(|(n, parts)| n.div_ceil(*parts)).collect()
-    };
-    while lengths(&splits).iter().product::<usize>() > most {
-        // Rows stay twice as long as the other edges, since SIMD runs along them.
-        let weight = |&(axis, n): &(usize, usize)| if axis + 1 == shape.len() { n } else { 2 * n - 1 };
-        let (axis, _) =
-            lengths(&splits).into_iter().enumerate().rev().max_by_key(weight).expect("a large box has axes");
-        splits[axis] += 1;
-    }
-    splits
 }

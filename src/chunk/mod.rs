@@ -16,6 +16,7 @@ mod rewrite;
 mod settings;
 mod source;
 mod survey;
+mod tiling;
 
 pub use decode::{decompress_bytes, inspect};
 pub use element::{Element, ElementType};

@@ -49,7 +49,9 @@ impl<T: Pod> Buffer<T> {
             let (index, _) = fits.min_by_key(|(_, lines)| lines.len())?;
             Some(pool.remove(index))
         });
-        let lines = reused.unwrap_or_else(|| bytemuck::zeroed_vec(rounded));
+        let lines = reused.or_else(|| bytemuck::try_zeroed_vec(rounded).ok());
+        // The C boundary turns a panic into an error, where a failed allocation would abort the host.
+        let lines = lines.unwrap_or_else(|| panic!("cannot allocate {} bytes", rounded * 64));
         Self { lines, len, element: PhantomData }
     }
 
