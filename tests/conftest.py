@@ -2,6 +2,8 @@
 
 import json
 import os
+import platform
+import shutil
 import struct
 import subprocess
 from pathlib import Path
@@ -18,6 +20,8 @@ FAST, BEST, PROGRESSIVE = 1, 2, 4
 CODERS = [0, PROGRESSIVE]
 # For each lossy mode with a bound, an ordinary target for `field` at its default range.
 TARGETS = {RELATIVE: 2e-4, RMSE: 0.05, PSNR: 55.0, MAX_ERROR: 0.1}
+# Nehalem has neither AVX nor FMA, and Haswell has AVX2 and FMA. The real CPU may add AVX-512.
+CPUS = {"x86_64": ["Nehalem", "Haswell"], "aarch64": ["cortex-a53"]}[platform.machine()]
 
 # HDF5 reads this when it starts, so it comes before the first import of h5py.
 os.environ["HDF5_PLUGIN_PATH"] = str(PLUGIN_DIR)
@@ -133,6 +137,22 @@ def run(*command, env=None, check=True, **options):
     )
     assert not check or result.returncode == 0, f"{command}\n{result.stdout}\n{result.stderr}"
     return result
+
+
+def emulate(cpu, program, *arguments):
+    return run(f"qemu-{platform.machine()}", "-cpu", cpu, shutil.which(program), *arguments)
+
+
+def make_install(*variables):
+    return run("make", "-C", ROOT, "install", *variables, env={"MAKEFLAGS": None, "DESTDIR": None}).stdout
+
+
+@pytest.fixture(scope="session")
+def prefix(tmp_path_factory):
+    """An installed tree."""
+    path = tmp_path_factory.mktemp("prefix")
+    assert f'HDF5_PLUGIN_PATH="{path}/lib/hdf5/plugin"' in make_install(f"PREFIX={path}")
+    return path
 
 
 def h5tucker(*arguments):

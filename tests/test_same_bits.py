@@ -1,8 +1,6 @@
 """The shipped plugin gives the same bits on every CPU, and with any number of threads."""
 
 import os
-import platform
-import shutil
 
 import h5py
 import numpy as np
@@ -11,6 +9,7 @@ from conftest import (
     BEST,
     BITS,
     CODERS,
+    CPUS,
     FAST,
     FILTER_ID,
     MAX_ERROR,
@@ -19,20 +18,13 @@ from conftest import (
     assert_bound,
     cd_values,
     create,
+    emulate,
     field,
     land_mask,
     read,
-    run,
     same_bits,
     write,
 )
-
-# Nehalem has neither AVX nor FMA, and Haswell has AVX2 and FMA. The real CPU may add AVX-512.
-CPUS = {"x86_64": ["Nehalem", "Haswell"], "aarch64": ["cortex-a53"]}[platform.machine()]
-
-
-def emulate(cpu, program, *arguments):
-    return run(f"qemu-{platform.machine()}", "-cpu", cpu, shutil.which(program), *arguments)
 
 
 def varied_fields():

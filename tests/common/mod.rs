@@ -67,6 +67,11 @@ pub fn decode(stream: &[u8]) -> h5z_tucker::Result<Vec<u8>> {
     Ok(out)
 }
 
+/// The bytes of a file in `tests/frozen`.
+pub fn frozen(name: &str) -> Vec<u8> {
+    std::fs::read(format!("{}/tests/frozen/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap()
+}
+
 /// Replaces a stream's checksum with the right one.
 pub fn repair(stream: &mut [u8]) {
     if let Some((body, checksum)) = stream.split_last_chunk_mut() {

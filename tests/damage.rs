@@ -1,0 +1,91 @@
+//! Damage to a frozen stream is an error. Behind a right checksum it still never panics.
+
+mod common;
+
+use common::{decode, frozen, repair};
+use h5z_tucker::{Error, decompress, inspect};
+
+/// Each kind of brick, and the structures around them.
+const STREAMS: [&str; 15] = [
+    "constant_masked",
+    "raw",
+    "pco",
+    "flat",
+    "float32",
+    "factor_learned",
+    "factor_wavelet_f64",
+    "whole_floats",
+    "skipped_first_row",
+    "progressive",
+    "progressive_masked",
+    "mask_list_pco",
+    "layers",
+    "empty_brick",
+    "empty",
+];
+/// A damaged length can make a valid stream of a far larger array, which is only slow.
+const MOST_CELLS: usize = 1 << 15;
+
+fn truncations(bytes: &[u8]) -> impl Iterator<Item = Vec<u8>> {
+    (0..bytes.len()).map(|len| bytes[..len].to_vec())
+}
+
+fn flips(bytes: &[u8]) -> impl Iterator<Item = Vec<u8>> {
+    (0..8 * bytes.len()).map(|bit| {
+        let mut flipped = bytes.to_vec();
+        flipped[bit / 8] ^= 1 << (bit % 8);
+        flipped
+    })
+}
+
+fn with_checksum(body: &[u8]) -> Vec<u8> {
+    let mut stream = [body, &[0; 4]].concat();
+    repair(&mut stream);
+    stream
+}
+
+#[test]
+fn every_truncation_and_flip_is_an_error() {
+    for name in STREAMS {
+        let stream = frozen(&format!("{name}.tucker"));
+        for damaged in truncations(&stream).chain(flips(&stream)) {
+            assert!(matches!(decode(&damaged), Err(Error::Damaged(_))), "{name}: {damaged:02x?}");
+        }
+    }
+}
+
+#[test]
+fn damage_behind_a_right_checksum_never_panics() {
+    for name in STREAMS {
+        let stream = frozen(&format!("{name}.tucker"));
+        let body = &stream[..stream.len() - 4];
+        let mut decoded = 0;
+        for damaged in truncations(body).chain(flips(body)).map(|body| with_checksum(&body)) {
+            if inspect(&damaged).is_ok_and(|layout| layout.count() <= MOST_CELLS) {
+                let outcome = std::panic::catch_unwind(|| decode(&damaged));
+                let result = outcome.unwrap_or_else(|_| panic!("{name} panics as {damaged:02x?}"));
+                decoded += usize::from(result.is_ok());
+            }
+        }
+        assert!(decoded > 0, "no damage to {name} reached the decoder");
+    }
+}
+
+#[test]
+fn a_header_that_claims_a_huge_array_is_refused() {
+    const TWO_TO_THE_21: [u8; 4] = [0x80, 0x80, 0x80, 1];
+    for rank in [2, 3, 4, 32] {
+        let stream = with_checksum(&[vec![0x11, rank], TWO_TO_THE_21.repeat(rank.into())].concat());
+        let error = inspect(&stream).unwrap_err();
+        assert!(matches!(error, Error::Damaged(cause) if cause.contains("2^32 values")), "{error}");
+        assert_eq!(decompress::<f32>(&stream), Err(error));
+    }
+}
+
+#[test]
+fn a_layer_that_claims_more_tiles_than_it_has_bytes_is_refused() {
+    const TWO_TO_THE_16: [u8; 3] = [0x80, 0x80, 4];
+    let split_axis = [&[2], &TWO_TO_THE_16[..]].concat();
+    let stream = with_checksum(&[vec![0x11, 2], TWO_TO_THE_16.repeat(2), split_axis.repeat(2)].concat());
+    assert!(matches!(inspect(&stream), Err(Error::Damaged(_))));
+}
