@@ -67,7 +67,9 @@ def test_the_plugin_needs_no_libhdf5_and_is_never_unloaded():
 
 def test_only_the_header_the_plugin_entry_points_and_the_python_hooks_are_exported():
     declared = re.findall(r"^\w[^(\n]*\b(H5\w+)\(", HEADER, re.MULTILINE)
-    declared += re.findall(r"h5z_tucker_python_\w+", (ROOT / "plugin/python/h5z_tucker/_native.py").read_text())
+    declared += re.findall(
+        r"h5z_tucker_python_\w+", (ROOT / "plugin/python/h5z_tucker/_native.py").read_text()
+    )
     exported = run("nm", "-D", "--defined-only", "--format=just-symbols", PLUGIN_DIR / "libh5z_tucker.so")
     assert set(exported.stdout.split()) == {*declared, "H5PLget_plugin_type", "H5PLget_plugin_info"}
 
