@@ -112,8 +112,16 @@ fn tiny_and_huge_magnitudes_keep_the_bound() {
         every_way(element, &SHAPE, &mapped(0.0, |_, value| value * size), size, 1e-2);
     }
     let huge =
-        check_values(F64, &SHAPE, &mapped(0.0, |_, value| value * 1e200), &Settings::new(Target::Psnr(50.0)));
+        check_values(F64, &SHAPE, &mapped(0.0, |_, value| value * 1e300), &Settings::new(Target::Psnr(50.0)));
     assert!(huge.stream.len() < 1000, "squares that overflow must not force lossless storage");
+}
+
+#[test]
+fn a_tiny_end_of_a_huge_range_is_not_rounded_past() {
+    for sign in [1.0, -1.0] {
+        let values = mapped(0.0, |_, value| sign * (value * 1e40).max(1e-310 * (2.0 + value)));
+        every_way(F64, &SHAPE, &values, 1e40, 1e-2);
+    }
 }
 
 #[test]
@@ -259,6 +267,24 @@ fn where_a_transform_loses_the_result_is_no_larger_than_lossless() {
             "case {case}"
         );
     }
+}
+
+#[test]
+fn sparse_fields_and_sharp_objects_get_the_coding_that_suits_them() {
+    let shape = [48, 56, 64];
+    let smooth = field(&shape, 0.0, 6);
+    let size =
+        |values: &[f64], target| check_values(F32, &shape, values, &Settings::new(target)).stream.len();
+    let object: Vec<f64> = smooth.iter().map(|value| if *value > 0.2 { 1.2 - value } else { 0.0 }).collect();
+    let with_holes: Vec<f64> =
+        object.iter().map(|&value| if value == 0.0 { f64::NAN } else { value }).collect();
+    assert!(size(&object, Target::Rmse(1e-3)) < size(&with_holes, Target::Rmse(1e-3)) + 50);
+
+    // Rough in space and constant in time, so only differences along the first axis are cheap.
+    let rain: Vec<f64> = (0..smooth.len())
+        .map(|cell| (noise(3, cell % (56 * 64)) - 0.5).max(0.0) + f64::from(noise(4, cell) > 0.99))
+        .collect();
+    assert!(size(&rain, Target::MaxError(0.01)) * 8 < rain.len() / 2);
 }
 
 #[test]

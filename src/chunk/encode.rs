@@ -35,13 +35,10 @@ pub(super) fn encode(source: Source, settings: &Settings) -> Vec<u8> {
     let (background, data) = padding::crop(&source, &declared);
     let mut container = Container { background, ..Container::new(layout) };
     let value = layout.element().value_of(background);
-    // With nothing to compare it to, only a huge constant is taken for a mark.
-    container.note_missing(
-        (value.is_finite()
-            && (declared.contains(&background) || layout.element().is_float() && value.abs() >= 1e19))
-            .then_some(background)
-            .filter(|_| data.as_ref().is_none_or(|data| data.count() < layout.count())),
-    );
+    // With nothing to compare it to, a constant slab must be a very plain mark to count as one.
+    let is_mark = declared.contains(&background) || looks_missing(value) && !(0.0..1e19).contains(&value);
+    let has_background = data.as_ref().is_none_or(|data| data.count() < layout.count());
+    container.note_missing((has_background && is_mark && value.is_finite()).then_some(background));
     let mut stream = match data {
         Some(data) => add_layer(&container, source, &data, settings, 0),
         None => container.to_bytes(),

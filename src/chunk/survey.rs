@@ -81,13 +81,18 @@ impl Summary {
     }
 }
 
-/// Whether a value is one that people use to mean "missing": huge, all nines, or at the end of 16 bits.
+/// Whether a value is one that people use to mean "missing": all nines, a huge power of ten,
+/// netCDF's default, or the end of a type's range.
 pub fn looks_missing(value: f64) -> bool {
     let size = value.abs();
-    let nines = |scale: f64| (3..10).any(|digits| (size * scale + 1.0 - 10f64.powi(digits)).abs() < 0.1);
-    size >= 1e9
-        || [1.0, 10.0, 100.0, 1000.0].into_iter().any(nines)
-        || [32767.0, 32768.0, 65535.0].contains(&size)
+    let near = |other: f64| (size / other - 1.0).abs() < 1e-6;
+    let power = 10f64.powf(size.log10().round());
+    let nines =
+        size > 99.0 && (3..=9).any(|digits| near(power * (1.0 - 0.1f64.powi(digits)))) && size < power;
+    nines
+        || size >= 1e9 && near(power)
+        || [9.969_21e36, f32::MAX.into(), f64::MAX].into_iter().any(near)
+        || [-32767.0, -32768.0, -2147483647.0, -2147483648.0].contains(&value)
 }
 
 /// The tiles of a chunk that are about to be coded.
@@ -212,5 +217,21 @@ impl<'a> Survey<'a> {
             }))
         };
         (self.fold(0.0, squares, |a, b| a + b) / self.whole.count.max(1) as f64).sqrt() * unit
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::looks_missing;
+
+    #[test]
+    fn only_conventional_marks_look_missing() {
+        let marks = [-999.0, 9999.0, -99.99, -999.9, 999_999.0, -9.99e33, -1e10, 1e20, 9.96921e36, -32767.0];
+        assert!(marks.into_iter().all(|mark: f32| looks_missing(mark.into())));
+        assert!(
+            ![0.0, 1.0, 0.999, 100.0, 255.0, 1000.0, 65535.0, 1e6, 2.5e10, 3e33]
+                .into_iter()
+                .any(looks_missing)
+        );
     }
 }

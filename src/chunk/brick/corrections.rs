@@ -1,8 +1,9 @@
 //! Whole steps added to each value: they turn a mean bound into a pointwise one, and with no
 //! transform under them they put values on a plain grid.
 
+use super::glance::scattered;
 use crate::coder::entropy::{Channel, Character, code_field, code_unsigned};
-use crate::kernel::{log2, simd, sum_by};
+use crate::kernel::log2;
 use crate::tucker::Tensor;
 
 /// Steps are counted in this fraction of the frame's unit.
@@ -29,6 +30,36 @@ fn difference(counts: &mut Tensor<i32>, from_end: usize, undo: bool) {
     }
 }
 
+/// The set of axes whose differences look cheapest on a sample of cells, and their bits for each.
+pub fn best_differences(shape: &[usize], samples: usize, count_at: impl Fn(usize) -> f64) -> (u32, f64) {
+    let (cells, mut bits) = (shape.iter().product::<usize>(), [0.0f32; 8]);
+    let samples = samples.min(cells);
+    for cell in scattered(cells, samples) {
+        // The corners of the cube behind the cell, by the set of axes stepped back along.
+        let (mut corners, mut stride) = ([Some(cell); 8], 1);
+        for (axis, &n) in shape.iter().rev().take(3).enumerate() {
+            let inside = !(cell / stride).is_multiple_of(n);
+            (0..8)
+                .filter(|set| set >> axis & 1 == 1)
+                .for_each(|set| corners[set] = corners[set].filter(|_| inside).map(|cell| cell - stride));
+            stride *= n;
+        }
+        let mut values = corners.map(|corner| corner.map_or(0.0, &count_at));
+        for axis in 0..3 {
+            (0..8)
+                .filter(|set| set >> axis & 1 == 1)
+                .for_each(|set| values[set] = values[set ^ 1 << axis] - values[set]);
+        }
+        bits.iter_mut()
+            .zip(values)
+            .filter(|(_, value)| value.abs() >= 1.0)
+            .for_each(|(bits, value)| *bits += 3.3 + log2(value.abs() as f32));
+    }
+    let sets = bits.into_iter().enumerate().take(1 << shape.len().min(3));
+    let (set, bits) = sets.min_by(|a, b| a.1.total_cmp(&b.1)).expect("the empty set at least");
+    (set as u32, f64::from(bits) / samples as f64)
+}
+
 impl Corrections {
     /// No corrections yet, in steps of at most `step`.
     pub fn new(shape: &[usize], step: f64, unit: f64) -> Self {
@@ -53,21 +84,11 @@ impl Corrections {
 
     /// Picks the axes along which differences look cheaper than the counts themselves.
     pub fn choose_differences(&mut self, covered: Option<&[u8]>) {
-        let mut trial = self.counts.clone();
-        for cell in (1..trial.len()).filter(|&cell| covered.is_some_and(|covered| covered[cell] != 0)) {
-            trial[cell] = trial[cell - 1];
+        let mut filled = self.counts.clone();
+        for cell in (1..filled.len()).filter(|&cell| covered.is_some_and(|covered| covered[cell] != 0)) {
+            filled[cell] = filled[cell - 1];
         }
-        let filled = trial.clone();
-        let bits = |counts: &[i32]| simd!(sum_by(counts, |count| log2(1.0 + 2.0 * (count as f32).abs())));
-        let mut least = bits(&self.counts);
-        for from_end in 0..trial.shape().len().min(3) {
-            let mut next = trial.clone();
-            difference(&mut next, from_end, false);
-            if bits(&next) < least {
-                (least, trial) = (bits(&next), next);
-                self.differenced |= 1 << from_end;
-            }
-        }
+        (self.differenced, _) = best_differences(filled.shape(), 4096, |cell| filled[cell].into());
         if self.differenced != 0 {
             self.counts = filled;
         }

@@ -1,13 +1,14 @@
 //! Chooses how to store a brick: the smallest of the ways that are worth a try and keep the bound.
 
 use super::fit::{Fit, Tolerance};
-use super::glance::Glance;
+use super::glance::{Glance, borders};
 use super::masks::{Content, Masks};
 use super::{LOSSY, is_line, lossless};
 use crate::chunk::source::{Cells, KEPT, SPENT};
 use crate::chunk::survey::Summary;
 use crate::chunk::{Effort, Settings};
 use crate::kernel::simd;
+use std::borrow::Cow;
 
 /// What the measured values must keep.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -30,8 +31,15 @@ pub struct Job<'a> {
 }
 
 fn exact(cells: &Cells, flags: u8) -> Vec<u8> {
-    let (kind, body) = lossless::encode(cells.element, &cells.bytes);
-    [Masks::of_gaps(cells).head(kind as u8 | flags), body].concat()
+    let (masks, size) = (Masks::of_gaps(cells), cells.element.size());
+    let mut bytes = Cow::Borrowed(&cells.bytes[..]);
+    // Gaps repeat the value before them, which costs next to nothing.
+    for (cell, _) in masks.gaps().unwrap_or_default().iter().enumerate().skip(1).filter(|(_, gap)| **gap != 0)
+    {
+        bytes.to_mut().copy_within((cell - 1) * size..cell * size, cell * size);
+    }
+    let (kind, body) = lossless::encode(cells.element, &bytes);
+    [masks.head(kind as u8 | flags), body].concat()
 }
 
 /// An exact copy of values that already carry their error.
@@ -115,23 +123,32 @@ fn try_lossy(job: &Job, tolerance: Tolerance, masks: &Masks, glance: &Glance, sm
             smallest.offer(Fit { tolerance: Tolerance::Each(0.0), ..fit }.transform());
         }
     };
+    let (bits, share) = glance.common;
+    let common = Some(cells.element.value_of(bits))
+        .filter(|value| share > 0.1 && value.is_finite() && !job.marks.contains(value));
     if !is_line(&cells.shape) {
         transforms(fit, smallest);
-        let (bits, share) = glance.common;
-        let mask_bits = 6.0 * glance.borders;
-        let value = cells.element.value_of(bits);
-        let promising = best
-            || job.settings.effort != Effort::Fast
-                && smallest.bits(count) * share.min(0.5) > mask_bits + 0.02;
-        if share > 0.1 && promising && value.is_finite() && !job.marks.contains(&value) {
-            let mut masks = masks.clone();
-            masks.add(cells, Content::Common(bits), cells.element.matching(&cells.bytes, bits));
-
-            transforms(Fit { masks: &masks, ..fit }, smallest);
+        // A mask takes a few bits for each cell on its border. It saves its cells' share of the
+        // rest, and at a low rate the sharp edge, which may be most of it.
+        let spent = smallest.bits(count) - 0.01;
+        let affordable = (spent * share.min(0.5) / 6.0).max(spent.min(0.4) / 7.0);
+        if common.is_some()
+            && (best || job.settings.effort != Effort::Fast && glance.borders < 4.0 * affordable)
+        {
+            let chosen = cells.element.matching(&cells.bytes, bits);
+            if best || borders(&chosen, &cells.shape) < affordable {
+                let mut masks = masks.clone();
+                masks.add(cells, Content::Common(bits), chosen);
+                transforms(Fit { masks: &masks, ..fit }, smallest);
+            }
         }
     }
-    if glance.invites_lossless(smallest.bits(count), job.settings.effort) {
-        smallest.offer(fit.grid());
+    let so_far = smallest.bits(count);
+    let unusual = common.is_some() || whole || glance.invites_lossless(so_far, job.settings.effort);
+    if so_far.is_infinite()
+        || so_far > 0.1 && (best || unusual) && fit.grid_bits(common) < so_far * if best { 1.5 } else { 1.0 }
+    {
+        smallest.offer(fit.grid(common));
     }
 }
 

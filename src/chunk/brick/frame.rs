@@ -42,17 +42,32 @@ impl Frame {
         let size = tolerance.min(0.5 * (high - low)) / 4.0;
         let exponent = (size.to_bits() >> 52) as i64 - 1023;
         let mut frame = Self { exponent, ..Self::default() };
-        if !(size > 0.0 && exponent.abs() < EXPONENTS - 64 && summary.magnitude() / frame.unit() < MOST_UNITS)
+        let magnitude = summary.magnitude();
+        if !(size > 0.0
+            && exponent.abs() <= EXPONENTS
+            && magnitude < 1e305
+            && magnitude / frame.unit() < MOST_UNITS)
         {
             return None;
         }
-        let (low, high) = ((low / frame.unit()).ceil() as i64, (high / frame.unit()).floor() as i64);
+        // A tiny end of the range can underflow to 0 units, which lies outside it.
+        let inward = |end: f64| {
+            let units = (end / frame.unit()).ceil();
+            units as i64 + i64::from(units * frame.unit() < end)
+        };
+        let (low, high) = (inward(low), -inward(-high));
         (frame.low, frame.high) = (Some(low), Some(high));
-        frame.offset = ((summary.sum / summary.count as f64 / frame.unit()).round() as i64).clamp(low, high);
+        frame.centre_on(summary.sum / summary.count as f64);
         if avoided.contains(&frame.centre()) {
             frame.offset += if frame.offset < high { 1 } else { -1 };
         }
         Some(frame)
+    }
+
+    /// Moves the offset to the whole unit nearest to `value`, within the limits.
+    pub fn centre_on(&mut self, value: f64) {
+        self.offset = ((value / self.unit()).round() as i64)
+            .clamp(self.low.unwrap_or(i64::MIN), self.high.unwrap_or(i64::MAX));
     }
 
     pub fn unit(&self) -> f64 {

@@ -2,6 +2,7 @@
 
 use crate::chunk::Effort;
 use crate::chunk::source::Cells;
+use crate::kernel::{log2, simd};
 
 const PAIRS: usize = 256;
 
@@ -16,12 +17,29 @@ pub struct Glance {
     lossless_bits: f64,
 }
 
+/// Cells spread evenly over a brick, in step with none of its axes.
+pub fn scattered(cells: usize, count: usize) -> impl Iterator<Item = usize> {
+    (1..=count as u64).map(move |i| {
+        let mixed = i.wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        ((u128::from(mixed ^ mixed << 32 >> 12) * cells as u128) >> 64) as usize
+    })
+}
+
+/// The share of neighbours that differ in a mask, along the axis where it changes least.
+pub fn borders(mask: &[u8], shape: &[usize]) -> f64 {
+    let along = |axis: usize| {
+        let pairs = mask.iter().zip(&mask[shape[axis + 1..].iter().product::<usize>()..]);
+        simd!(pairs.map(|(a, b)| u32::from(a ^ b)).sum::<u32>())
+    };
+    f64::from((0..shape.len()).map(along).min().unwrap_or(0)) / mask.len() as f64
+}
+
 /// Returns the entropy, and the most common item with its count.
 fn tally(mut items: Vec<u64>) -> (f64, (u64, usize)) {
     items.sort_unstable();
     let runs = || items.chunk_by(|a, b| a == b);
     let share = |run: &[u64]| run.len() as f32 / items.len() as f32;
-    let entropy: f32 = runs().map(|run| -share(run) * crate::kernel::log2(share(run))).sum();
+    let entropy: f32 = runs().map(|run| -share(run) * log2(share(run))).sum();
     (
         entropy.into(),
         runs().map(|run| (run[0], run.len())).max_by_key(|&(_, count)| count).unwrap_or_default(),
@@ -36,11 +54,10 @@ impl Glance {
 
     pub fn at(cells: &Cells) -> Self {
         let (element, last) = (cells.element, cells.count() - 1);
-        let pair = |i: usize| {
-            let cell = ((i as f64 * 0.618_033_988_75).fract() * last as f64) as usize;
+        let pair = |cell: usize| {
             (element.bits_at(&cells.bytes, cell), element.bits_at(&cells.bytes, last.min(cell + 1)))
         };
-        let pairs: Vec<(u64, u64)> = (0..PAIRS.min(last + 1)).map(pair).collect();
+        let pairs: Vec<(u64, u64)> = scattered(last + 1, PAIRS.min(last + 1)).map(pair).collect();
         let (value_bits, (common, count)) = tally(pairs.iter().map(|pair| pair.0).collect());
         let (step_bits, _) = tally(
             pairs

@@ -9,6 +9,8 @@ mod glance;
 mod lossless;
 mod masks;
 mod read;
+mod transform;
+mod verify;
 
 pub use encode::{Bound, Job, encode, encode_spent};
 pub use read::{Brick, Role};

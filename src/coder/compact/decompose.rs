@@ -161,7 +161,7 @@ impl<R: Real> Compact<R> {
                 step => step,
             };
             let attempt = |density: Density| {
-                let sample = Sample::draw(&tensor, axis, probes, density, step);
+                let sample = Sample::draw(&tensor, axis, probes, density, learnable, step);
                 let choice = choose(&sample, &options, left, step);
                 (project(&tensor, energy, axis, &choice), choice)
             };

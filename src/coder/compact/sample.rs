@@ -48,11 +48,13 @@ impl<R: Real> Sample<R> {
         axis: usize,
         probes: &[Cow<Tensor<R>>],
         density: Density,
+        learns: bool,
         step: f64,
     ) -> Self {
         let shape = tensor.shape();
-        let wanted =
-            (density.fibres * shape[axis].max(16)).max(density.fibres * tensor.len() / shape[axis] / 100);
+        // Learning a basis takes more fibres than choosing between fixed ones.
+        let least = if learns { density.fibres * shape[axis].max(16) } else { 64 };
+        let wanted = least.max(density.fibres * tensor.len() / shape[axis] / 100);
         let mut blocks = vec![(0, 1.0f32)];
         for &n in &shape[..axis] {
             let strata = strata(n, density.earlier.of(n));
