@@ -1,6 +1,7 @@
 //! How time and memory follow the size and shape of a chunk, and the number of threads. Linux only.
 
 use h5z_tucker::{ElementType, Layout, Settings, Target, compress_bytes, decompress_bytes};
+use std::process::Command;
 use std::time::Instant;
 
 /// Waves and noise whose look does not depend on the size of the array.
@@ -27,7 +28,7 @@ fn memory(name: &str) -> f64 {
 /// Nanoseconds for each value to write and to read, and the peak extra memory in chunks.
 fn measure(shape: [usize; 3], threads: usize) -> [f64; 3] {
     let (bytes, layout) = (field(shape), Layout::new(ElementType::F32, &shape).expect("a valid shape"));
-    let mut settings = Settings::new(Target::Rmse(0.004));
+    let mut settings = Settings::new(Target::Rmse(0.002));
     settings.threads = threads;
     let mut out = bytes.clone();
     std::fs::write("/proc/self/clear_refs", "5").expect("Linux resets the peak");
@@ -43,10 +44,8 @@ fn measure(shape: [usize; 3], threads: usize) -> [f64; 3] {
     [write, read, (memory("VmHWM:") - before) / bytes.len() as f64]
 }
 
+/// A process for each case, or one would reuse the scratch memory of another.
 fn main() {
-    println!(
-        "| Chunk | Threads | Write, ns a value | Read, ns a value | Peak extra memory, in chunks |\n|---|---|---|---|---|"
-    );
     let cubes = [8, 16, 32, 64, 128, 138, 276, 512].map(|edge| ([edge; 3], 1));
     let others = [
         ([640, 64, 64], 1),
@@ -56,8 +55,17 @@ fn main() {
         ([256, 512, 512], 1),
         ([256, 512, 512], 2),
     ];
-    for (shape, threads) in cubes.into_iter().chain(others) {
+    let cases: Vec<_> = cubes.into_iter().chain(others).collect();
+    if let Some(case) = std::env::args().nth(1).and_then(|argument| argument.parse::<usize>().ok()) {
+        let (shape, threads) = cases[case];
         let [write, read, extra] = measure(shape, threads);
-        println!("| {shape:?} | {threads} | {write:.1} | {read:.1} | {extra:.2} |");
+        return println!("| {shape:?} | {threads} | {write:.1} | {read:.1} | {extra:.2} |");
+    }
+    println!(
+        "| Chunk | Threads | Write, ns a value | Read, ns a value | Peak extra memory, in chunks |\n|---|---|---|---|---|"
+    );
+    for case in 0..cases.len() {
+        let own_path = std::env::current_exe().expect("a path to this program");
+        assert!(Command::new(own_path).arg(case.to_string()).status().is_ok_and(|status| status.success()));
     }
 }

@@ -37,22 +37,23 @@ fn time<T>(mut work: impl FnMut() -> T) -> f64 {
 
 fn coder_stages<D: Decomposition<f32>>(
     decompose: impl Fn() -> D,
-    goal: Goal,
+    error: f64,
     read: impl Fn(&mut Reader) -> Tucker<'static, f32>,
 ) -> Vec<(&'static str, f64)> {
     let decomposition = decompose();
-    let mut quantised = decomposition.quantise(goal);
+    let mut quantised = decomposition.quantise(Goal::SquaredError(error));
     let mut write = || {
         let mut writer = Writer::new();
         quantised.write(&mut writer);
         writer.finish()
     };
     let (stream, writing, decomposing) = (write(), time(write), time(&decompose));
+    let mut aims = [0.99, 0.9].into_iter().cycle().map(|share| Goal::SquaredError(share * error));
     let model = read(&mut Reader::new(&stream));
     vec![
         ("bits for each value", 8.0 * stream.len() as f64 / VALUES),
         ("choose bases and transform", decomposing),
-        ("quantise", time(|| decomposition.quantise(goal))),
+        ("find another step and quantise", time(|| aims.next().map(|aim| decomposition.quantise(aim)))),
         ("entropy-code", writing),
         ("entropy-decode and rebuild factors", time(|| read(&mut Reader::new(&stream)))),
         ("multiply out", time(|| model.expand())),
@@ -79,15 +80,16 @@ fn main() {
     println!("{:44}{:6.2}", "the same in nalgebra", 3.0 * time(|| general.clone().symmetric_eigen()));
 
     for rmse in [6.0, 2.5, 0.5] {
-        let goal = Goal::SquaredError(rmse * rmse * VALUES);
+        let error = rmse * rmse * VALUES;
+        let goal = Goal::SquaredError(error);
         let compact = coder_stages(
             || Compact::new(&field, field.energy(), goal, Search::USUAL),
-            goal,
+            error,
             |reader| compact::read(reader, &SHAPE),
         );
         let progressive = coder_stages(
             || Progressive::new(&field),
-            goal,
+            error,
             |reader| progressive::read(reader, &SHAPE, usize::MAX),
         );
         println!("\n{:42} compact progressive", format!("RMSE {rmse} under noise of 3"));

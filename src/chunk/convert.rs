@@ -3,10 +3,14 @@
 //! Everything else in this layer works on blocks of `f64`, so it is compiled once for all types.
 
 use super::{ElementType, Number, with_element};
-use crate::kernel::simd;
+use crate::kernel::{Buffer, simd, sum_pairs_by};
 
 /// Values converted at a time: a few such blocks fit in the first-level cache.
 pub const BLOCK: usize = 1024;
+
+pub fn block() -> Buffer<f64> {
+    Buffer::scratch(BLOCK)
+}
 
 impl ElementType {
     pub(super) fn widen(self, bytes: &[u8], out: &mut [f64]) {
@@ -24,6 +28,13 @@ impl ElementType {
     /// Rounds as storing and reading back would.
     pub(super) fn round(self, values: &mut [f64]) {
         with_element!(self, T => simd!(values.iter_mut().for_each(|value| *value = T::narrow(*value).widen())))
+    }
+
+    /// The sum of squared distances, times `scale`, from `values` once rounded to those in `bytes`.
+    pub(super) fn squared_distance(self, values: &[f64], bytes: &[u8], scale: f64) -> f64 {
+        with_element!(self, T => simd!(sum_pairs_by(values, bytes.as_chunks().0, #[inline(always)] |value, cell| {
+            ((T::narrow(value).widen() - T::from_ne_bytes(cell).widen()) * scale).powi(2)
+        })))
     }
 
     pub(super) fn bits_at(self, bytes: &[u8], cell: usize) -> u64 {

@@ -1,6 +1,6 @@
 //! The values that the encoder is given, and what it may do with each.
 
-use super::convert::BLOCK;
+use super::convert::{BLOCK, block};
 use super::region::{Bytes, Region};
 use super::{ElementType, Layout};
 use crate::kernel::simd;
@@ -73,7 +73,7 @@ impl Cells<'_> {
     /// Visits the values a block at a time, with the block's first cell. Kept cells and those
     /// equal to one of `aside` read as NaN, so the measured values are the finite ones.
     pub fn for_each_block(&self, aside: &[f64], mut visit: impl FnMut(usize, &[f64])) {
-        let mut block = [0.0; BLOCK];
+        let mut block = block();
         for (index, bytes) in self.bytes.chunks(BLOCK * self.element.size()).enumerate() {
             let values = &mut block[..bytes.len() / self.element.size()];
             self.element.widen(bytes, values);

@@ -18,7 +18,12 @@ pub fn splits(region: &Region, settings: &Settings) -> Vec<usize> {
         _ => (128, 1 << 21),
     };
     // A long edge pays for its matrix only over as many fibres.
-    let edge_for = |n: usize| if edge == usize::MAX { edge } else { edge.min(128.max(region.count() / n)) };
+    let edge_for = |n: usize| match region.count() / n {
+        _ if edge == usize::MAX => edge,
+        // Lengthening a chunk of small cross-section should not raise its cost for each value.
+        1024..=4096 if edge == 128 && n > edge && shape.iter().filter(|&&n| n > 64).count() == 1 => 64,
+        fibres => edge.min(fibres.max(128)),
+    };
     let mut splits: Vec<usize> = shape.iter().map(|&n| n.div_ceil(edge_for(n))).collect();
     let lengths = |splits: &[usize]| -> Vec<usize> {
         shape.iter().zip(splits).map(|(n, parts)| n.div_ceil(*parts)).collect()

@@ -54,7 +54,7 @@ impl Tables {
     #[inline(always)]
     pub fn find(&self, context: u32, slot: u32) -> u32 {
         let ends = &self.ends[context as usize % CONTEXTS];
-        (0..SYMBOLS).fold(0u32, |below, s| below | u32::from(ends[s] <= slot as u16) << s).count_ones()
+        ends.iter().map(|&end| u16::from(end <= slot as u16)).sum::<u16>().into()
     }
 }
 
@@ -113,6 +113,7 @@ impl LaneWriter {
 
     /// Appends the words, then the states.
     pub fn finish(mut self, out: &mut Vec<u8>) {
+        out.reserve(self.steps.len() * LANES);
         let states = match self.isa {
             // SAFETY: the `Isa` proves the instruction set.
             #[cfg(target_arch = "x86_64")]

@@ -144,7 +144,8 @@ unsafe fn strip<R: Real, V: Vector<R>, const TALL: usize, const WIDE: usize>(
     // stored, and the last register of a row moves only `tail` values.
     unsafe {
         // Packing the strip avoids the cache conflicts of power-of-two strides.
-        for (k, packed) in panel.chunks_exact_mut(span).enumerate() {
+        let is_packed = (b.column_stride, b.row_stride, width) == (1, span, span);
+        for (k, packed) in panel.chunks_exact_mut(span).enumerate().take_while(|_| !is_packed) {
             let from = b.data.as_ptr().add(k * b.row_stride + first * b.column_stride);
             if b.column_stride == 1 {
                 for v in 0..WIDE {
@@ -158,6 +159,7 @@ unsafe fn strip<R: Real, V: Vector<R>, const TALL: usize, const WIDE: usize>(
                 }
             }
         }
+        let panel = if is_packed { b.data.as_ptr().add(first) } else { panel.as_ptr() };
         for top in (0..a.rows).step_by(TALL) {
             let mut rows = [a.data.as_ptr(); TALL];
             for (i, row) in rows.iter_mut().enumerate() {
@@ -167,7 +169,7 @@ unsafe fn strip<R: Real, V: Vector<R>, const TALL: usize, const WIDE: usize>(
             for k in 0..b.rows {
                 let mut right = [V::splat(R::zero()); WIDE];
                 for (v, right) in right.iter_mut().enumerate() {
-                    *right = V::load(panel.as_ptr().add(k * span + v * V::WIDTH));
+                    *right = V::load(panel.add(k * span + v * V::WIDTH));
                 }
                 for i in 0..TALL {
                     let left = V::splat(*rows[i].add(k * a.column_stride));

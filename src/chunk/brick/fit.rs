@@ -6,7 +6,7 @@ use super::frame::Frame;
 use super::masks::Masks;
 use super::verify::Verdict;
 use super::{CORRECTED, DOUBLE, Kind, LOSSY};
-use crate::chunk::convert::BLOCK;
+use crate::chunk::convert::block;
 use crate::coder::Quantised;
 use crate::coder::entropy::Writer;
 use crate::kernel::{Real, simd};
@@ -123,7 +123,7 @@ impl Fit<'_> {
         let mut fitting = None;
         for _ in 0..4 {
             let mut corrections = Corrections::new(&cells.shape, step, frame.unit());
-            let (scale, mut block) = (1.0 / corrections.step(frame.unit()), [0.0; BLOCK]);
+            let (scale, mut block) = (1.0 / corrections.step(frame.unit()), block());
             cells.for_each_block(&[], |start, originals| {
                 let (values, counts) = (&mut block[..originals.len()], &mut corrections.counts[start..]);
                 frame.render(working.as_deref(), None, start, values);

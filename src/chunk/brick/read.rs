@@ -6,7 +6,7 @@ use super::masks::{Content, Masks};
 use super::{CORRECTED, DOUBLE, GAPS, Kind, LOSSY, MASKED, MOST_VALUES, lossless};
 use crate::chunk::ElementType;
 use crate::chunk::bytes::Cursor;
-use crate::chunk::convert::BLOCK;
+use crate::chunk::convert::{BLOCK, block};
 use crate::coder::entropy::Reader;
 use crate::coder::{compact, progressive};
 use crate::error::{Error, Result, intact};
@@ -116,7 +116,7 @@ impl<'a> Brick<'a> {
             corrections.code(&mut reader, masks.covered.as_deref());
             corrections
         });
-        let (mut block, size) = ([0.0; BLOCK], self.element.size());
+        let (mut block, size) = (block(), self.element.size());
         for (index, cells) in out.chunks_mut(BLOCK * size).enumerate() {
             let values = &mut block[..cells.len() / size];
             frame.render(working.as_deref(), corrections.as_ref(), index * BLOCK, values);

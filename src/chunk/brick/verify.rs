@@ -4,7 +4,7 @@ use super::corrections::Corrections;
 use super::encode::Job;
 use super::fit::{Fit, Tolerance};
 use super::frame::Frame;
-use crate::chunk::convert::BLOCK;
+use crate::chunk::convert::{BLOCK, block};
 use crate::kernel::{Real, simd, sum_pairs_by};
 
 pub(super) struct Verdict {
@@ -27,8 +27,18 @@ impl Fit<'_> {
         let distance = move |value: f64, original: f64| ((value - original).abs() + slack) * scale;
         let reachable: Vec<f64> =
             marks.iter().copied().filter(|mark| (summary.low..=summary.high).contains(mark)).collect();
-        let (mut block, mut unmasked) = ([0.0; BLOCK], [0.0; BLOCK]);
+        let (mut block, mut unmasked) = (block(), block());
         let (mut error, mut mistaken) = (0.0f64, None);
+        let is_plain = slack == 0.0 && reachable.is_empty() && self.masks.covered.is_none();
+        if is_plain && matches!(self.tolerance, Tolerance::Mean { .. }) {
+            // The usual case needs half the passes.
+            for (index, originals) in cells.bytes.chunks(BLOCK * cells.element.size()).enumerate() {
+                let values = &mut block[..originals.len() / cells.element.size()];
+                frame.render(working, corrections, index * BLOCK, values);
+                error += cells.element.squared_distance(values, originals, scale);
+            }
+            return Verdict { holds: error <= self.budget(frame), error, mistaken };
+        }
         cells.for_each_block(&[], |start, originals| {
             let values = &mut block[..originals.len()];
             frame.render(working, corrections, start, values);

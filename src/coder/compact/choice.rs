@@ -162,8 +162,9 @@ impl Learned {
     }
 }
 
-/// Takes the cheapest of `kinds`. `guess` is a step to start from.
-pub fn choose<R: Real>(sample: &Sample<R>, kinds: &[Kind], goal: Goal, guess: f64) -> Choice {
+/// Takes the cheapest of `kinds`. `guess` is a step to start from. A fixed basis keeps the slices
+/// that would pay at `cut` times the step.
+pub fn choose<R: Real>(sample: &Sample<R>, kinds: &[Kind], goal: Goal, guess: f64, cut: f64) -> Choice {
     let n = sample.fibres.shape()[0];
     let weights = &sample.weights[..];
     let under = |basis: Basis| Coefficients {
@@ -190,7 +191,7 @@ pub fn choose<R: Real>(sample: &Sample<R>, kinds: &[Kind], goal: Goal, guess: f6
         kinds.iter().map(price).min_by(|a, b| a.0.total_cmp(&b.0)).expect("a kind to choose");
     let coefficients = coefficients.as_ref().unwrap_or(&cosines);
     let (factor, rank) = match (kind, learned) {
-        (Kind::Fixed(basis), _) => (Factor::Fixed(basis), coefficients.rank(0.8 * step, |_| 0.0)),
+        (Kind::Fixed(basis), _) => (Factor::Fixed(basis), coefficients.rank(cut * step, |_| 0.0)),
         (_, learned) => {
             let Learned { vectors, from_cosines, steps, .. } = learned.expect("made with its kind");
             (Factor::learn(vectors.view().transposed(), from_cosines, &steps), steps.len())
@@ -198,6 +199,6 @@ pub fn choose<R: Real>(sample: &Sample<R>, kinds: &[Kind], goal: Goal, guess: f6
     };
     let dropped = coefficients.rows(1.0, |value| value * value)[rank..].iter().sum();
     let (planned, (step, error)) = (step, coefficients.step(goal, step));
-    let delicate = kind == Kind::Learned && coefficients.error(0.5 * step) > 0.7 * error;
+    let delicate = kind == Kind::Learned && 3 * rank < 2 * n && coefficients.error(0.5 * step) > 0.7 * error;
     Choice { kind, factor, rank, planned, step, dropped, error, delicate }
 }

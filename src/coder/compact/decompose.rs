@@ -24,6 +24,8 @@ pub struct Search {
     round_by_neighbours: bool,
     /// How far a plan may be off before it is made again.
     slack: f64,
+    /// Larger values cut ranks lower, which saves time.
+    cut: f64,
 }
 
 impl Search {
@@ -32,12 +34,14 @@ impl Search {
         eigen_work: 0,
         round_by_neighbours: false,
         slack: 4.0,
+        cut: 1.1,
     };
     pub const USUAL: Self = Self {
         density: Density { fibres: 6, earlier: Share::ALL, later: Share(0.25, 12) },
         eigen_work: 48,
         round_by_neighbours: true,
         slack: 1.0,
+        cut: 0.8,
     };
     pub const THOROUGH: Self = Self {
         density: Density { fibres: 64, earlier: Share::ALL, later: Share::ALL },
@@ -104,7 +108,8 @@ impl<R: Real> Compact<R> {
         for _ in 0..4 {
             let (Goal::SquaredError(error), planned) = (goal, compact.planned) else { break };
             let real = compact.step_for(error).size();
-            if real > 0.85 / search.slack * planned && compact.dropped < error {
+            let least = if compact.dropped > 0.2 * error { 0.85 } else { 0.4 };
+            if real > least / search.slack * planned && compact.dropped < error {
                 break;
             }
             compact = Self::sweep(
@@ -162,15 +167,22 @@ impl<R: Real> Compact<R> {
             };
             let attempt = |density: Density| {
                 let sample = Sample::draw(&tensor, axis, probes, density, learnable, step);
-                let choice = choose(&sample, &options, left, step);
+                let choice = choose(&sample, &options, left, step, search.cut);
                 (project(&tensor, energy, axis, &choice), choice)
             };
             let (mut projection, mut choice) = attempt(search.density);
             // A sample can miss a strong fibre, such as a pure tone, and so cut the rank too low.
-            let missed = projection.dropped > choice.dropped + 0.2 * search.slack * choice.error;
-            let denser =
-                if missed { Search::THOROUGH.density } else { Density { fibres: 24, ..search.density } };
-            if (missed || choice.delicate) && search.density.fibres < denser.fibres {
+            let missed = (projection.dropped - choice.dropped) / choice.error;
+            let denser = if missed > search.slack {
+                Search::THOROUGH.density
+            } else if missed > 0.2 * search.slack {
+                Search::REVISION.density
+            } else if choice.delicate {
+                Density { fibres: 24, ..search.density }
+            } else {
+                search.density
+            };
+            if search.density.fibres < denser.fibres {
                 (projection, choice) = attempt(denser);
             }
             (tensor, energy, step) = (Cow::Owned(projection.tensor), projection.energy, choice.step);
@@ -180,7 +192,7 @@ impl<R: Real> Compact<R> {
             factors.push(choice.factor);
             synthesis.push(projection.synthesis);
         }
-        let quantiser = Quantiser::new(tensor.into_owned(), step, search.round_by_neighbours);
+        let quantiser = Quantiser::new(tensor.into_owned(), energy, step, search.round_by_neighbours);
         Self {
             kinds,
             factors,

@@ -58,9 +58,7 @@ fn round<R: Real>(steps: R, reluctance: f32) -> R {
 
 impl<R: Real> Quantiser<R> {
     /// `step` need only be near the final one. Without `by_neighbours`, the dead zone is constant.
-    pub fn new(core: Tensor<R>, step: f64, by_neighbours: bool) -> Self {
-        let values = &core[..];
-        let largest = simd!(values.iter().fold(0, |most, value| most.max(value.abs().single().to_bits())));
+    pub fn new(core: Tensor<R>, energy: f64, step: f64, by_neighbours: bool) -> Self {
         let mut reluctance = Buffer::scratch(if by_neighbours { core.len() } else { BLOCK });
         if by_neighbours {
             price_by_neighbours(&core, step, &mut reluctance);
@@ -68,7 +66,7 @@ impl<R: Real> Quantiser<R> {
             reluctance.fill(DEAD_ZONE - 0.5);
         }
         Self {
-            finest: Step::near(f64::from(f32::from_bits(largest)) * 1.01 / f64::from(1 << 30)),
+            finest: Step::near(energy.sqrt() * 1.01 / f64::from(1 << 30)),
             core,
             reluctance,
             constant: !by_neighbours,

@@ -225,7 +225,8 @@ impl Channel for Reader<'_> {
     #[inline(always)]
     fn few_bits(&mut self, count: u32, _: u32) -> u32 {
         let unit = self.range >> count;
-        let value = (self.code / unit).min((1 << count) - 1);
+        let quotient = if count < 2 { u64::from(self.code >= unit) } else { self.code / unit };
+        let value = quotient.min((1 << count) - 1);
         self.narrow(unit * value, unit);
         value as u32
     }
@@ -233,7 +234,12 @@ impl Channel for Reader<'_> {
     #[inline(always)]
     fn symbol(&mut self, tables: &Tables, context: u32, _: u32) -> u32 {
         let unit = self.range >> PRECISION;
-        let symbol = tables.find(context, (self.code / unit).min((1 << PRECISION) - 1) as u32);
+        // Most symbols are 0, which needs no division.
+        let symbol = if self.code < unit * u64::from(tables.span(context, 0).1) {
+            0
+        } else {
+            tables.find(context, (self.code / unit).min((1 << PRECISION) - 1) as u32)
+        };
         let (start, frequency) = tables.span(context, symbol);
         self.narrow(unit * u64::from(start), unit * u64::from(frequency));
         symbol
