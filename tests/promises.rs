@@ -288,6 +288,19 @@ fn sparse_fields_and_sharp_objects_get_the_coding_that_suits_them() {
 }
 
 #[test]
+fn a_target_near_the_size_of_the_field_takes_few_bytes() {
+    let shape = [64; 3];
+    let values = field(&shape, 0.02, 7);
+    for (step, variant) in (0..12).flat_map(|step| [(step, 0), (step, 1)]) {
+        let target = Target::Rmse(0.4 * 0.88f64.powi(step));
+        assert!(
+            check_values(F32, &shape, &values, &settings(target, variant)).stream.len() < 250,
+            "{target:?}"
+        );
+    }
+}
+
+#[test]
 fn a_pure_tone_that_a_sample_could_miss_is_still_coded_well() {
     let shape = [64; 3];
     let tone = |cell: usize| {

@@ -5,8 +5,7 @@ use super::container::{Container, Layer};
 use super::region::Region;
 use super::source::{Cells, Source, Tiles};
 use super::survey::{Survey, looks_missing};
-use super::{Effort, Layout, Settings, Target, padding, tiling};
-use crate::coder::Seeker;
+use super::{Effort, Layout, Settings, Target, padding, size, tiling};
 use crate::error::Result;
 use crate::kernel::with_default_float_rules;
 use std::borrow::Cow;
@@ -143,30 +142,14 @@ fn tiled_layer(
         Target::MaxError(tolerance) => within(Bound::Each(tolerance)),
         Target::Bits(bits) => {
             let budget = paid.saturating_add((bits * survey.whole.count as f64 / 8.0) as usize);
-            within_size(budget, bits, 0.5 * survey.whole.high - 0.5 * survey.whole.low, within)
+            size::search(
+                budget,
+                bits,
+                0.5 * survey.whole.high - 0.5 * survey.whole.low,
+                settings.progressive,
+                within,
+            )
         }
         Target::Lossless => within(Bound::Exact),
     }
-}
-
-/// The most accurate stream found within `budget` bytes, or else the smallest.
-fn within_size(budget: usize, bits: f64, half_range: f64, within: impl Fn(Bound) -> Vec<u8>) -> Vec<u8> {
-    let exact = within(Bound::Exact);
-    if exact.len() <= budget || !half_range.is_normal() {
-        return exact;
-    }
-    let mut best = within(Bound::Mean(2.0 * half_range));
-    let mut seeker = Seeker::new(0.985 * budget as f64, 0.4);
-    let mut fineness = 100.0 * bits.min(50.0).exp2();
-    for _ in 0..40 {
-        if best.len() as f64 >= 0.965 * budget as f64 {
-            break;
-        }
-        let stream = within(Bound::Mean(half_range / fineness));
-        fineness = seeker.after(fineness, stream.len() as f64);
-        if (best.len()..=budget).contains(&stream.len()) {
-            best = stream;
-        }
-    }
-    best
 }

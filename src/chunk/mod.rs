@@ -14,6 +14,7 @@ mod pieces;
 mod region;
 mod rewrite;
 mod settings;
+mod size;
 mod source;
 mod survey;
 mod tiling;

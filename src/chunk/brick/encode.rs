@@ -15,6 +15,11 @@ use std::borrow::Cow;
 pub enum Bound {
     /// A root mean square error.
     Mean(f64),
+    /// No bound, but the compact coder's step, and the one that its bases and ranks are chosen for.
+    Step {
+        step: f64,
+        planned: f64,
+    },
     /// An error for every value.
     Each(f64),
     Exact,
@@ -68,6 +73,8 @@ pub fn encode(job: &Job) -> Vec<u8> {
     let tolerance = match job.bound {
         Bound::Exact => return exact(cells, 0),
         Bound::Mean(each) => Tolerance::Mean { each, shares: shares(job) },
+        // Whatever competes with the transform must match the error of rounding to that step.
+        Bound::Step { step, .. } => Tolerance::Mean { each: step / 12f64.sqrt(), shares: summary.count },
         Bound::Each(each) => Tolerance::Each(each),
     };
     let masks =

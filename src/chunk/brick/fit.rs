@@ -1,7 +1,7 @@
 //! Makes a lossy brick from its parts: a frame, a transform, and corrections.
 
 use super::corrections::{Corrections, best_differences};
-use super::encode::Job;
+use super::encode::{Bound, Job};
 use super::frame::Frame;
 use super::masks::Masks;
 use super::verify::Verdict;
@@ -57,12 +57,11 @@ impl Fit<'_> {
 
     pub(super) fn frame(&self) -> Option<Frame> {
         let Job { cells, summary, marks, .. } = self.job;
-        let mut frame = Frame::new(
-            cells.element,
-            summary,
-            if self.whole { self.typical().max(0.25) } else { self.typical() },
-            marks,
-        )?;
+        // Most of a sparse core's coefficients are far below its step, and so is its error.
+        let error =
+            if matches!(self.job.bound, Bound::Step { .. }) { self.typical() / 32.0 } else { self.typical() };
+        let mut frame =
+            Frame::new(cells.element, summary, if self.whole { error.max(0.25) } else { error }, marks)?;
         // Rounding adds error to a coarse result, and removes it from a fine one.
         frame.whole = self.whole && (matches!(self.tolerance, Tolerance::Each(_)) || self.typical() < 0.28);
         Some(frame)

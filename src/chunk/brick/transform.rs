@@ -1,6 +1,6 @@
 //! Searches for the smallest transform that keeps a brick's bound.
 
-use super::encode::Job;
+use super::encode::{Bound, Job};
 use super::fill::{fill, patch};
 use super::fit::{Draft, Fit, Tolerance};
 use super::frame::Frame;
@@ -34,6 +34,12 @@ impl Fit<'_> {
                 .for_each(|(value, &hole)| *value = if hole != 0 { R::zero() } else { *value });
         }
         let mut energy = tensor.energy();
+        let fixed_step = match (self.job.bound, self.tolerance) {
+            (Bound::Step { step, planned }, Tolerance::Mean { .. }) => {
+                Some([planned, step].map(|step| Goal::Step(step / frame.unit())))
+            }
+            _ => None,
+        };
         let (goal, near_flat) = match self.tolerance {
             // Error that falls in holes does not count.
             Tolerance::Mean { .. } => (
@@ -47,6 +53,7 @@ impl Fit<'_> {
                 summary.high - summary.low <= 2.0 * each,
             ),
         };
+        let (goal, near_flat) = fixed_step.map_or((goal, near_flat), |[planned, _]| (planned, false));
         if let Some(flat) = near_flat.then(|| self.flat(frame)).flatten() {
             return Some(flat);
         }
@@ -70,20 +77,42 @@ impl Fit<'_> {
             }
             energy = tensor.energy();
         }
-        let finish = |decomposition: &dyn Decomposition<R>| match goal {
-            Goal::SquaredError(aim) => self.land(frame, decomposition, aim),
-            Goal::Step(step) => self.balance(frame, decomposition, step),
+        let finish = |decomposition: &dyn Decomposition<R>| match (fixed_step, goal) {
+            (Some([_, step]), _) => {
+                let (draft, verdict) = self.draft(frame, decomposition, step);
+                Some(self.write(draft, verdict))
+            }
+            (None, Goal::SquaredError(aim)) => self.land(frame, decomposition, aim),
+            (None, Goal::Step(step)) => self.balance(frame, decomposition, step),
         };
         if settings.progressive {
             return finish(&Progressive::new(&tensor));
         }
         let first = Compact::new(&tensor, energy, goal, search);
         let mut bricks = vec![finish(&first)];
-        if settings.effort == Effort::Best {
+        // With no bound to keep, the smallest revision would just be the least accurate.
+        if settings.effort == Effort::Best && fixed_step.is_none() {
             let changes = (0..cells.shape.len()).rev().take(3).map(Some).chain([None]);
             bricks.extend(changes.map(|change| finish(&first.revised(&tensor, change))));
         }
         bricks.into_iter().flatten().min_by_key(Vec::len)
+    }
+
+    /// A transform alone, and how it fares.
+    fn draft<'a, R: Real>(
+        &self,
+        mut frame: Frame,
+        decomposition: &'a dyn Decomposition<R>,
+        goal: Goal,
+    ) -> (Draft<'a, R>, Verdict) {
+        let quantised = decomposition.quantise(goal);
+        let working = quantised.model().expand();
+        // A prefix of a progressive brick overshoots more than the whole does.
+        if !self.job.settings.progressive {
+            frame.drop_idle_limits(&working);
+        }
+        let verdict = self.verify(&frame, Some(&working), None);
+        (Draft { frame, transform: Some(quantised), corrections: None }, verdict)
     }
 
     /// Seeks the coarsest core whose real error fits. Clamping, rounding and holes all make that
@@ -104,16 +133,10 @@ impl Fit<'_> {
         let mut fitting: Option<(Draft<R>, Verdict)> = None;
         let mut last = f64::NAN;
         for trial in 0..10 {
-            let quantised = decomposition.quantise(Goal::SquaredError(aim));
-            let (working, mut frame) = (quantised.model().expand(), frame);
-            // A prefix of a progressive brick overshoots more than the whole does.
-            if !self.job.settings.progressive {
-                frame.drop_idle_limits(&working);
-            }
-            let verdict = self.verify(&frame, Some(&working), None);
+            let (draft, verdict) = self.draft(frame, decomposition, Goal::SquaredError(aim));
             let error = verdict.error;
             if verdict.holds && fitting.as_ref().is_none_or(|(_, best)| best.error < error) {
-                fitting = Some((Draft { frame, transform: Some(quantised), corrections: None }, verdict));
+                fitting = Some((draft, verdict));
             }
             if fitting
                 .as_ref()

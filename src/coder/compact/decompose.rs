@@ -112,14 +112,8 @@ impl<R: Real> Compact<R> {
             if real > least / search.slack * planned && compact.dropped < error {
                 break;
             }
-            compact = Self::sweep(
-                tensor,
-                energy,
-                Goal::Step((real.max(0.4 * planned) * planned).sqrt().min(0.85 * planned)),
-                search,
-                &probes,
-                |_, _| true,
-            );
+            let shrink = if compact.dropped < error { (real / planned).sqrt().clamp(0.6, 0.85) } else { 0.4 };
+            compact = Self::sweep(tensor, energy, Goal::Step(shrink * planned), search, &probes, |_, _| true);
         }
         compact
     }
