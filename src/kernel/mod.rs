@@ -20,5 +20,6 @@ pub use isa::vectorised;
 pub use lanes::{CONTEXTS, LANES, LaneReader, LaneWriter, Lanes, PRECISION, SYMBOLS, Tables};
 pub use multiply::{View, multiply};
 pub use real::{
-    Real, add_scaled, blocks, extremes_by, larger, load, log2, settled, smaller, store, sum_by, sum_pairs_by,
+    Real, add_scaled, blocks, extremes_by, from_fn, larger, load, log2, settled, smaller, store, sum_by,
+    sum_pairs_by,
 };

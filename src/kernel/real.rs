@@ -100,6 +100,16 @@ pub fn blocks<const N: usize>(first: usize, end: usize) -> impl Iterator<Item = 
     )
 }
 
+/// `array::from_fn` that is always inlined. The standard one may be compiled apart, without SIMD.
+#[inline(always)]
+pub fn from_fn<T: Copy + bytemuck::Zeroable, const N: usize>(mut value: impl FnMut(usize) -> T) -> [T; N] {
+    let mut block = [T::zeroed(); N];
+    for (i, slot) in block.iter_mut().enumerate() {
+        *slot = value(i);
+    }
+    block
+}
+
 #[inline(always)]
 pub fn load<T: Copy, const N: usize>(cells: &[T], at: usize) -> [T; N] {
     *cells[at..].first_chunk().expect("a whole block")
@@ -135,8 +145,8 @@ pub fn sum_pairs_by<A: Copy, B: Copy, R: Real>(a: &[A], b: &[B], term: impl Fn(A
             }
         }
         let lanes = settled(lanes);
-        let eight: [R; 8] = std::array::from_fn(|i| lanes[i] + lanes[i + 8]);
-        let four: [R; 4] = std::array::from_fn(|i| eight[i] + eight[i + 4]);
+        let eight: [R; 8] = from_fn(|i| lanes[i] + lanes[i + 8]);
+        let four: [R; 4] = from_fn(|i| eight[i] + eight[i + 4]);
         let mut sum = (four[0] + four[2]) + (four[1] + four[3]);
         for (&a, &b) in a[whole..].iter().zip(&b[whole..]) {
             sum += term(a, b);
@@ -163,7 +173,7 @@ pub fn add_scaled(sum: &mut [f64], scale: f64, row: &[f64]) {
     let row = &row[..sum.len()];
     for at in blocks::<8>(0, sum.len()) {
         let (old, row): ([f64; 8], [f64; 8]) = (load(sum, at), load(row, at));
-        store::<_, 8>(sum, at, std::array::from_fn(|i| old[i] + scale * row[i]));
+        store::<_, 8>(sum, at, from_fn(|i| old[i] + scale * row[i]));
     }
 }
 

@@ -4,8 +4,7 @@
 //! solver takes longer than all of a brick's mode products.
 
 use super::Tensor;
-use crate::kernel::{add_scaled, blocks, load, simd, store, sum_pairs_by};
-use std::array::from_fn;
+use crate::kernel::{add_scaled, blocks, from_fn, load, simd, store, sum_pairs_by};
 
 /// The eigenvectors of a symmetric matrix as rows, by falling eigenvalue.
 pub fn eigenvectors(matrix: &Tensor<f64>) -> Tensor<f64> {

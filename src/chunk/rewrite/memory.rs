@@ -191,7 +191,9 @@ pub fn candidates(layout: &Layout, settings: &Settings, values: &[u8]) -> Vec<Ca
             with_fraction = Some(age);
         }
         mostly = mostly.or((score >= 0.5).then_some(age));
-        if score > most.1 {
+        // A flat stretch, such as a saturated one, is the same in unrelated chunks.
+        let lively = |witness: &Witness| witness.bits[1..].iter().all(|&bits| bits != witness.bits[0]);
+        if score > most.1 && hits().any(lively) {
             most = (Some(age), score);
         }
         if score == 1.0 && entry.witnesses.iter().any(|witness| witness.bits[0] != entry.witnesses[0].bits[0])

@@ -3,9 +3,8 @@
 use super::predictor::Predictor;
 use super::symbols::level;
 use super::{Bit, Channel, Character, Symbols, code_signed};
-use crate::kernel::{Buffer, LANES, Lanes, blocks, load, simd, store};
+use crate::kernel::{Buffer, LANES, Lanes, blocks, from_fn, load, simd, store};
 use crate::tucker::Tensor;
-use std::array::from_fn;
 
 /// The lanes' states waste about 48 bytes, which pays only above this many values that are not 0.
 const NONZERO_FOR_LANES: usize = 3000;
@@ -111,10 +110,10 @@ pub fn code_field<C: Channel>(
 }
 
 #[inline(always)]
-fn load_padded<T: Copy + Default>(cells: &[T], at: usize) -> [T; LANES] {
+fn load_padded<T: bytemuck::Pod>(cells: &[T], at: usize) -> [T; LANES] {
     #[cold]
-    fn last<T: Copy + Default>(cells: &[T]) -> [T; LANES] {
-        from_fn(|lane| cells.get(lane).copied().unwrap_or_default())
+    fn last<T: bytemuck::Pod>(cells: &[T]) -> [T; LANES] {
+        from_fn(|lane| cells.get(lane).copied().unwrap_or_else(T::zeroed))
     }
     if at + LANES <= cells.len() { load(cells, at) } else { last(&cells[at..]) }
 }

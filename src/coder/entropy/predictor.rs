@@ -5,8 +5,7 @@
 //! has the floor added, which keeps them away from slow subnormals.
 
 use super::symbols::FLOOR;
-use crate::kernel::{Buffer, LANES, blocks, larger, load, settled, store};
-use std::array::from_fn;
+use crate::kernel::{Buffer, LANES, blocks, from_fn, larger, load, settled, store};
 
 type Run = [f32; LANES];
 
@@ -56,7 +55,7 @@ impl Habits {
     #[inline(always)]
     fn follow(self, mean: &mut [f32], at: usize, latest: Run, index: usize) {
         let (share, old): (f32, Run) = (if index == 0 { 1.0 } else { self.latest }, load(mean, at));
-        store(mean, at, from_fn::<_, LANES, _>(|k| (1.0 - share) * old[k] + share * latest[k]));
+        store(mean, at, from_fn::<_, LANES>(|k| (1.0 - share) * old[k] + share * latest[k]));
     }
 }
 

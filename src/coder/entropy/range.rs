@@ -1,6 +1,6 @@
 //! A range coder from the front of a brick, and the rANS lanes from its back.
 
-use crate::kernel::{LaneReader, LaneWriter, Lanes, PRECISION, Tables};
+use crate::kernel::{LaneReader, LaneWriter, Lanes, PRECISION, Tables, from_fn};
 
 /// A binary probability that learns: a running mean at first, then a moving one.
 #[derive(Clone, Copy)]
@@ -157,7 +157,7 @@ impl Channel for Writer {
         active: u16,
         coded: (Lanes, Lanes),
     ) -> (Lanes, Lanes) {
-        let counts = std::array::from_fn(|lane| shifts[lane] + coded.0[lane].min(1));
+        let counts = from_fn(|lane| shifts[lane] + coded.0[lane].min(1));
         self.lanes
             .get_or_insert_with(LaneWriter::new)
             .put(tables, contexts, &coded.0, &coded.1, &counts, active);
@@ -190,10 +190,8 @@ impl<'a> Reader<'a> {
     #[inline(always)]
     fn pull(&mut self) {
         let rest = self.bytes.get(self.position..).unwrap_or_default();
-        let word = rest
-            .first_chunk()
-            .copied()
-            .unwrap_or_else(|| std::array::from_fn(|i| rest.get(i).copied().unwrap_or(0)));
+        let word =
+            rest.first_chunk().copied().unwrap_or_else(|| from_fn(|i| rest.get(i).copied().unwrap_or(0)));
         self.code = self.code << 32 | u64::from(u32::from_be_bytes(word));
         self.position += 4;
     }

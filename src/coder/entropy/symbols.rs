@@ -4,8 +4,7 @@
 //! distribution adapts, and a shift: the low bits of large values are noise and go out raw.
 
 use super::{Channel, Gamma};
-use crate::kernel::{CONTEXTS, LANES, Lanes, PRECISION, SYMBOLS, Tables};
-use std::array::from_fn;
+use crate::kernel::{CONTEXTS, LANES, Lanes, PRECISION, SYMBOLS, Tables, from_fn};
 use std::sync::LazyLock;
 
 /// Added to every prediction, and the magnitude of level 0.
