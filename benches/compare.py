@@ -309,7 +309,7 @@ def report_speeds(matches: Sequence[Match]) -> None:
 
 def plot(matches: Sequence[Match], path: Path) -> None:
     from matplotlib.figure import Figure
-    from matplotlib.ticker import NullLocator
+    from matplotlib.ticker import LogLocator, NullLocator
 
     fields = grouped(matches, lambda match: id(match.field))
     columns = min(3, len(fields))
@@ -326,6 +326,7 @@ def plot(matches: Sequence[Match], path: Path) -> None:
             axes.plot(bits, decibels, marker=marker, markersize=5, label=name)
         axes.set(title=field.name, xlabel="bits per value", ylabel="range / RMSE (dB)")
         axes.set_xscale("log", base=2)
+        axes.xaxis.set_major_locator(LogLocator(base=2, numticks=5))
         axes.xaxis.set_major_formatter("{x:.3g}")
         axes.xaxis.set_minor_locator(NullLocator())
         axes.grid(alpha=0.3)
