@@ -20,8 +20,12 @@ pub fn search(
     let (mut fitting, mut too_fine) = (0.0f64, f64::INFINITY);
     // Ranks change in jumps, and the budget can fall in one. Later rounds keep the plan of either
     // side of the jump, under which size follows the step smoothly.
-    for round in 0..3 {
-        let plan = [None, Some(too_fine), Some(fitting)][round].filter(|plan| plan.is_normal());
+    // The last round has a pointwise bound, and so corrections, for steps finer than the core's 30 bits.
+    for round in 0..4 {
+        if fitting > 0.0 {
+            fineness = fitting;
+        }
+        let plan = [None, Some(too_fine), Some(fitting), None][round].filter(|plan| plan.is_normal());
         let mut seeker = Seeker::new(0.985 * budget as f64, 0.4);
         for _ in 0..14 {
             if best.len() as f64 >= 0.965 * budget as f64 {
@@ -29,11 +33,15 @@ pub fn search(
             }
             let (step, planned) = (half_range / fineness, half_range / plan.unwrap_or(fineness));
             // Near a noise floor, size follows the step far more smoothly than it follows the error.
-            let stream = within(if progressive { Bound::Mean(step) } else { Bound::Step { step, planned } });
+            let stream = within(match round {
+                3 => Bound::Each(step),
+                _ if progressive => Bound::Mean(step),
+                _ => Bound::Step { step, planned },
+            });
             let next = seeker.after(fineness, stream.len() as f64);
             if stream.len() > budget {
                 too_fine = too_fine.min(fineness);
-            } else if stream.len() >= best.len() && fineness > 0.5 * fitting {
+            } else if stream.len() > best.len() && (round == 3 || fineness > 0.5 * fitting) {
                 (best, fitting) = (stream, fineness);
             }
             fineness = next;

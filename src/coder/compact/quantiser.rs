@@ -59,6 +59,11 @@ fn round<R: Real>(steps: R, reluctance: f32) -> R {
 impl<R: Real> Quantiser<R> {
     /// `step` need only be near the final one. Without `by_neighbours`, the dead zone is constant.
     pub fn new(core: Tensor<R>, energy: f64, step: f64, by_neighbours: bool) -> Self {
+        // The norm bounds every coefficient. Only a very fine step needs the true largest.
+        let mut largest = energy.sqrt();
+        if largest > step * f64::from(1 << 26) {
+            largest = core.iter().fold(0.0, |most, value| value.abs().wide().max(most));
+        }
         let mut reluctance = Buffer::scratch(if by_neighbours { core.len() } else { BLOCK });
         if by_neighbours {
             price_by_neighbours(&core, step, &mut reluctance);
@@ -66,7 +71,7 @@ impl<R: Real> Quantiser<R> {
             reluctance.fill(DEAD_ZONE - 0.5);
         }
         Self {
-            finest: Step::near(energy.sqrt() * 1.01 / f64::from(1 << 30)),
+            finest: Step::near(largest * 1.01 / f64::from(1 << 30)),
             core,
             reluctance,
             constant: !by_neighbours,
