@@ -155,10 +155,20 @@ class Model:
             source = self.box((length, *self.shape[1:]))
             box = (slice(source[0].start + shift, source[0].stop + shift), *source[1:])
             values, old = self.store.dataset(other)[source], self.store.dataset(name)[box]
+            self.log[-1] += f" from {other}"
             is_traceless = (values == old) & (self.mode != "bits")
+            if os.environ.get("H5Z_TUCKER_MEMORY") == "0":
+                # A store decodes nothing for a chunk that is written whole, so only a memory could tell it for a copy.
+                is_traceless &= ~self.in_whole_chunks(box)
             truth = np.where(is_traceless, self.truth[name].values[box], values)
             self.write(name, box, values)
             self.truth[name].write(box, truth)
+
+    def in_whole_chunks(self, box):
+        """For each cell of `box`, whether the box covers all its chunk."""
+        starts = np.ix_(*(np.arange(s.start, s.stop) // n * n for s, n in zip(box, self.chunks, strict=True)))
+        inside = [(at >= s.start) & (at + n <= s.stop) for at, s, n in zip(starts, box, self.chunks, strict=True)]
+        return np.all(np.broadcast_arrays(*inside), axis=0)
 
     def check_all(self):
         self.store.reopen()
