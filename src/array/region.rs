@@ -1,7 +1,7 @@
 //! Boxes of a chunk, and the order in which a brick holds a box's cells.
 
-use crate::kernel::Buffer;
-use crate::tucker::{self, for_each_row};
+use crate::kernel::{self, Buffer};
+use crate::tucker::for_each_row;
 use std::ops::{Deref, Range};
 
 /// Cells where they lie, or copied into scratch memory.
@@ -209,7 +209,7 @@ fn transpose(bytes: &[u8], rows: usize, columns: usize, size: usize) -> Buffer<u
             .0
             .chunks_exact(rows * columns)
             .zip(to.as_chunks_mut::<N>().0.chunks_exact_mut(rows * columns));
-        matrices.for_each(|(from, to)| tucker::transpose(from, to, columns));
+        matrices.for_each(|(from, to)| kernel::transpose(from, to, columns));
     }
     let mut out = Buffer::scratch(bytes.len());
     match size {

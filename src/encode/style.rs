@@ -4,7 +4,7 @@ use super::Effort;
 use crate::encode::tuning;
 use crate::format::entropy::Magnitudes;
 use crate::format::field::{Bands, Neighbours, Style, TERMS, Weights};
-use crate::kernel::{Buffer, simd, sum_pairs_by};
+use crate::kernel::{LANES, in_runs, simd, sum_pairs_by};
 
 pub fn choose(values: &[i32], bands: &Bands, trellis: bool, effort: Effort) -> Style {
     let nonzero = simd!(values.iter().map(|&value| u32::from(value != 0)).sum::<u32>()) as usize;
@@ -37,51 +37,43 @@ impl Samples {
         let (scale, every, mut column) = (if style.trellis { 0.5 } else { 1.0 }, every | 1, 0);
         for (index, band) in bands.all.iter().enumerate().filter(|(_, band)| simd!(!band.is_empty(values))) {
             neighbours.begin_band(index);
-            let (mut given, mut expected) =
-                (Buffer::<i32>::zeroed(neighbours.stride), Buffer::<f32>::zeroed(neighbours.stride));
             let (samples, neighbours, column) = (&mut samples, &mut neighbours, &mut column);
-            simd!({
+            let mut given = vec![[0.0; LANES]; neighbours.columns().len()];
+            in_runs!(|unit| {
                 for plane in 0..band.planes.len() {
-                    neighbours.begin_plane(plane);
+                    neighbours.begin_plane(unit, plane);
                     for row in 0..band.rows {
-                        band.gather(values, band.start(plane, row), &mut given);
-                        let size = |value: i32| (value as f32).abs() * scale;
-                        if *column < band.columns {
-                            neighbours.forecast(row, &mut expected);
+                        let start = band.start(plane, row);
+                        for (run, (given, columns)) in given.iter_mut().zip(neighbours.columns()).enumerate() {
+                            let values = unit.run(band.gather(values, start, run)).cast::<u32>();
+                            let sizes = (values & band.inside(unit, start, run)).abs().real() * scale;
+                            (*given, columns.latest) = (sizes.cells, (sizes + Magnitudes::FLOOR).cells);
                         }
                         while *column < band.columns {
-                            let k = *column;
-                            if expected[k] > tuning::TELLING {
-                                let terms = neighbours.terms(row, k);
-                                samples
-                                    .terms
-                                    .iter_mut()
-                                    .zip(terms)
-                                    .for_each(|(all, term)| all.push(term.unwrap_or(expected[k])));
-                                let around = [k.wrapping_sub(1), k + 1]
-                                    .map(|k| given[..band.columns].get(k).map(|&value| size(value)));
-                                samples.beside.push(
-                                    0.5 * around.map(|size| size.unwrap_or(expected[k])).iter().sum::<f32>()
-                                        + Magnitudes::FLOOR,
-                                );
-                                samples.actual.push(size(given[k]));
-                            }
+                            samples.take(neighbours, &given.as_flattened()[..band.columns], row, *column);
                             *column += every;
                         }
                         *column -= band.columns;
-                        neighbours
-                            .latest()
-                            .iter_mut()
-                            .zip(given.iter())
-                            .for_each(|(latest, &value)| *latest = size(value) + Magnitudes::FLOOR);
-                        neighbours.end_row(row);
+                        neighbours.end_row(unit, row);
                     }
-                    neighbours.end_plane();
+                    neighbours.end_plane(unit);
                 }
                 neighbours.end_band();
             });
         }
         samples
+    }
+
+    /// Adds one cell of a row that has these `sizes`.
+    fn take(&mut self, neighbours: &mut Neighbours, sizes: &[f32], row: usize, column: usize) {
+        let expected = neighbours.columns()[column / LANES].expected[column % LANES];
+        if expected > tuning::TELLING {
+            let terms = neighbours.terms(row, column);
+            self.terms.iter_mut().zip(terms).for_each(|(all, term)| all.push(term.unwrap_or(expected)));
+            let [left, right] = [column.wrapping_sub(1), column + 1].map(|k| *sizes.get(k).unwrap_or(&expected));
+            self.beside.push(0.5 * (left + right) + Magnitudes::FLOOR);
+            self.actual.push(sizes[column]);
+        }
     }
 
     fn fit(&self, bands: &Bands, start: Weights) -> Weights {

@@ -4,7 +4,7 @@
 //! sequence that starts one cell earlier for synthesis.
 
 use crate::kernel::{
-    Buffer, Real, blocks, from_fn, load, load_padded, simd, store, store_clipped, unzip, zip,
+    Buffer, Real, blocks, from_fn, load, load_padded, simd, store, store_clipped, transpose, unzip, zip,
 };
 
 /// The lifting steps, for odd, even, odd and even cells.
@@ -32,7 +32,8 @@ pub const CACHED: usize = 8192;
 /// Transforms the columns of each matrix of `n > 4` rows and `after` columns in `cells`.
 pub fn lift<R: Real>(cells: &mut [R], n: usize, after: usize, direction: Direction) {
     if after == 1 {
-        return along_rows(cells, n, direction);
+        let turns = size_of::<R>() == 4 && n <= CACHED / 16 && cells.len() >= 16 * n;
+        return if turns { along_short_rows(cells, n, direction) } else { along_rows(cells, n, direction) };
     }
     let across = |from: &[R], to: &mut [R], width: usize| match width {
         16.. => across_rows::<R, 16>(from, to, n, width, direction),
@@ -62,6 +63,21 @@ pub fn lift<R: Real>(cells: &mut [R], n: usize, after: usize, direction: Directi
                 .zip(matrix.chunks_exact_mut(after))
                 .for_each(|(copy, row)| row[columns.clone()].copy_from_slice(copy));
         }
+    }
+}
+
+/// Rows become columns for a while, so that their ends need no work of their own.
+fn along_short_rows<R: Real>(cells: &mut [R], n: usize, direction: Direction) {
+    let rows = cells.len() / n;
+    let batches = (rows / (CACHED / 2 / n).next_multiple_of(16)).max(1);
+    let [mut from, mut to] = [(); 2].map(|()| Buffer::scratch(n * (rows / batches + 32)));
+    let edge = |batch: usize| if batch == batches { rows } else { rows * batch / batches / 16 * 16 };
+    for batch in 0..batches {
+        let some = &mut cells[edge(batch) * n..edge(batch + 1) * n];
+        let (from, to, count) = (&mut from[..some.len()], &mut to[..some.len()], some.len() / n);
+        transpose(some, from, n);
+        across_rows::<R, 16>(from, to, n, count, direction);
+        transpose(to, some, count);
     }
 }
 

@@ -100,7 +100,7 @@ impl Predictor {
         skipped: Option<&[u8]>,
     ) {
         let (mut sums, none) = (Buffer::<i32>::scratch(SEGMENT), [0; SEGMENT]);
-        let mut left = Left { recent: [0; LINE_TAPS], signs: &mut signs.negative, next: 0 };
+        let mut left = Left { recent: [0; LINE_TAPS], signs, next: 0 };
         for (stage, weights) in stages.iter().zip(&self.0) {
             let (taps, constant) = weights.split_at(stage.distances.len());
             let far = &stage.distances[stage.near..];
@@ -130,7 +130,7 @@ impl Predictor {
             });
         }
         if WRITES {
-            signs.count = left.next;
+            left.signs.count = left.next;
         }
     }
 }
@@ -138,7 +138,7 @@ impl Predictor {
 /// The part of the work that waits on the cell before.
 struct Left<'a> {
     recent: [i32; LINE_TAPS],
-    signs: &'a mut [u8],
+    signs: &'a mut Signs,
     next: usize,
 }
 
@@ -162,9 +162,9 @@ impl Left<'_> {
             if WRITES {
                 *count = if skipped != 0 { guess } else { *count };
                 *residual = *count - guess;
-                self.signs[next] = u8::from(*residual < 0);
+                self.signs.negate_if(next, (-guess..0).contains(residual));
             } else {
-                let negative = (self.signs[next] != 0) & (*residual <= guess);
+                let negative = self.signs.is_negative(next) & (*residual <= guess);
                 *count = guess.wrapping_add(std::hint::select_unpredictable(
                     negative,
                     residual.wrapping_neg(),

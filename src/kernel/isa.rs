@@ -73,13 +73,41 @@ pub fn on_every_isa<T>(work: impl Fn() -> T) -> Vec<T> {
     results
 }
 
+/// An instruction set as a type, for code that is written in runs. Use it through [`in_runs!`].
+#[derive(Clone, Copy)]
+pub struct Unit<const AVX2: bool>(());
+
+impl Unit<false> {
+    pub const PLAIN: Self = Self(());
+}
+
+#[cfg(target_arch = "x86_64")]
+impl Unit<true> {
+    #[inline(always)]
+    pub fn found() -> Option<Self> {
+        (Isa::current() >= Isa::Avx2).then_some(Self(()))
+    }
+}
+
+impl<const AVX2: bool> Unit<AVX2> {
+    /// Compiles `work` for this instruction set, as a function of its own.
+    #[inline(always)]
+    pub fn enter<T>(self, work: impl FnOnce() -> T) -> T {
+        #[cfg(target_arch = "x86_64")]
+        if AVX2 {
+            // SAFETY: only `found` makes such a unit, when the CPU has these features.
+            return unsafe { with_avx2(work) };
+        }
+        apart(work)
+    }
+}
+
 /// Compiles `work` for each instruction set and runs the best. Use it through [`simd!`].
 #[inline(always)]
 pub fn vectorised<T>(work: impl FnOnce() -> T) -> T {
     #[cfg(target_arch = "x86_64")]
-    if Isa::current() >= Isa::Avx2 {
-        // SAFETY: `Isa::current` found these features on this CPU.
-        return unsafe { with_avx2(work) };
+    if let Some(unit) = Unit::found() {
+        return unit.enter(work);
     }
     // On aarch64 the compiler may always use NEON.
     apart(work)
@@ -115,3 +143,24 @@ macro_rules! simd {
     };
 }
 pub(crate) use simd;
+
+/// As [`simd!`], for a body that makes runs with its `unit`.
+macro_rules! in_runs {
+    (|$unit:ident| $body:expr) => {
+        'chosen: {
+            #[cfg(target_arch = "x86_64")]
+            if let Some($unit) = $crate::kernel::Unit::found() {
+                break 'chosen $unit.enter(
+                    #[inline(always)]
+                    move || $body,
+                );
+            }
+            let $unit = $crate::kernel::Unit::PLAIN;
+            break 'chosen $unit.enter(
+                #[inline(always)]
+                move || $body,
+            );
+        }
+    };
+}
+pub(crate) use in_runs;

@@ -8,17 +8,21 @@ mod lanes;
 mod multiply;
 pub mod parallel;
 mod real;
+mod run;
+mod transpose;
 mod vector;
 
 pub use buffer::Buffer;
 pub use environment::with_default_float_rules;
 #[cfg(test)]
 pub use isa::on_every_isa;
-pub(crate) use isa::simd;
-pub use isa::vectorised;
-pub use lanes::{CONTEXTS, IDLE, LANES, LaneReader, LaneWriter, Lanes, PRECISION, SYMBOLS, Tables};
+pub use isa::{Unit, vectorised};
+pub(crate) use isa::{in_runs, simd};
+pub use lanes::{CONTEXTS, IDLE, LaneReader, LaneWriter, Lanes, PRECISION, SYMBOLS, Tables};
 pub use multiply::{View, multiply};
 pub use real::{
     Real, add_scaled, blocks, extremes_by, from_fn, larger, load, load_padded, log2, moments_by, settled,
     smaller, store, store_clipped, sum_by, sum_pairs_by, unzip, zip,
 };
+pub use run::{LANES, Mask, Run};
+pub use transpose::transpose;

@@ -126,6 +126,14 @@ fn product<R: Real>(a: View<R>, b: View<R>, out: &mut [R], scratch: &mut Scratch
     }
 }
 
+/// The first column of each strip. The last strip comes first: its last register may run on into the
+/// next row, since a masked store is slow.
+#[inline(always)]
+fn strips<R>(b: View<R>, span: usize) -> impl Iterator<Item = usize> {
+    let last = (b.columns - 1) / span * span;
+    (0..=last / span).map(move |strip| strip.checked_sub(1).map_or(last, |strip| strip * span))
+}
+
 /// Tiles for 16 registers. Safety: as for [`strip`].
 #[inline(always)]
 unsafe fn narrow_strips<R: Real, V: Vector<R>>(
@@ -134,7 +142,7 @@ unsafe fn narrow_strips<R: Real, V: Vector<R>>(
     out: &mut [R],
     scratch: &mut Scratch<R>,
 ) {
-    for first in (0..b.columns).step_by(2 * V::WIDTH) {
+    for first in strips(b, 2 * V::WIDTH) {
         // SAFETY: the caller's contract, and the strip's last register holds a column.
         unsafe {
             match (b.columns - first).div_ceil(V::WIDTH) {
@@ -154,7 +162,7 @@ unsafe fn wide_strips<R: Real, V: Vector<R>>(
     out: &mut [R],
     scratch: &mut Scratch<R>,
 ) {
-    for first in (0..b.columns).step_by(4 * V::WIDTH) {
+    for first in strips(b, 4 * V::WIDTH) {
         // SAFETY: the caller's contract, and the strip's last register holds a column.
         unsafe {
             match (b.columns - first).div_ceil(V::WIDTH) {
@@ -184,7 +192,7 @@ unsafe fn strip<R: Real, V: Vector<R>, const TALL: usize, const WIDE: usize>(
     let tail = width - (WIDE - 1) * V::WIDTH;
     let (panel, offsets) = (&mut scratch.panel[..b.rows * span], &mut scratch.offsets[..b.rows]);
     // SAFETY: a view's cells lie in its slice, rows past the end repeat the last one and are not
-    // stored, and the last register of a row moves only `tail` values.
+    // stored, and the last register of a row moves only `tail` values where the slice ends.
     unsafe {
         // Packing the strip avoids the cache conflicts of power-of-two strides.
         let mut kept = 0;
@@ -192,6 +200,7 @@ unsafe fn strip<R: Real, V: Vector<R>, const TALL: usize, const WIDE: usize>(
             let packed = panel.get_unchecked_mut(kept * span..(kept + 1) * span);
             let from = b.data.as_ptr().add(k * b.row_stride + first * b.column_stride);
             if b.column_stride == 1 {
+                V::prefetch(from.wrapping_add(2 * span));
                 for v in 0..WIDE {
                     let from = from.add(v * V::WIDTH);
                     let value = if v + 1 < WIDE { V::load(from) } else { V::load_first(from, tail) };
@@ -228,9 +237,10 @@ unsafe fn strip<R: Real, V: Vector<R>, const TALL: usize, const WIDE: usize>(
             }
             for (i, sums) in sums.iter().enumerate() {
                 if top + i < a.rows {
-                    let to = out.as_mut_ptr().add((top + i) * b.columns + first);
+                    let at = (top + i) * b.columns + first;
+                    let to = out.as_mut_ptr().add(at);
                     for (v, sum) in sums.iter().enumerate() {
-                        if v + 1 < WIDE || tail == V::WIDTH {
+                        if v + 1 < WIDE || at + span <= out.len() {
                             sum.store(to.add(v * V::WIDTH));
                         } else {
                             sum.store_first(to.add(v * V::WIDTH), tail);

@@ -189,7 +189,9 @@ pub fn zip<T: bytemuck::Pod, const BOTH: usize, const N: usize>(even: [T; N], od
 pub fn settled<T, const N: usize>(block: [T; N]) -> [T; N] {
     #[repr(align(64))]
     struct Aligned<B>(B);
-    std::hint::black_box(Aligned(block)).0
+    let mut aligned = Aligned(block);
+    std::hint::black_box(&mut aligned);
+    aligned.0
 }
 
 /// The sum of `term` over pairs, in a fixed order. Call it inside `simd!`.

@@ -12,6 +12,8 @@ pub trait Vector<R>: Copy {
     unsafe fn store_first(self, to: *mut R, count: usize);
     /// `self * factor + sum`, rounded once.
     unsafe fn fused(self, factor: Self, sum: Self) -> Self;
+    /// A hint, for which any address will do.
+    unsafe fn prefetch(_: *const R) {}
 }
 
 /// A 128-bit array that the compiler maps to NEON. Without FMA hardware it is exact but slow.
@@ -90,6 +92,11 @@ mod x86 {
                 unsafe fn fused(self, factor: Self, sum: Self) -> Self {
                     // SAFETY: the trait's contract.
                     unsafe { $fused(self, factor, sum) }
+                }
+                #[inline(always)]
+                unsafe fn prefetch(from: *const $real) {
+                    // SAFETY: it reads nothing.
+                    unsafe { _mm_prefetch::<_MM_HINT_T1>(from.cast()) }
                 }
             }
         };

@@ -10,4 +10,4 @@ pub use eigen::eigenvectors;
 pub use hosvd::{gram, hosvd};
 pub use householder::Frame;
 pub use model::Tucker;
-pub use tensor::{Tensor, for_each_row, transpose};
+pub use tensor::{Tensor, for_each_row};

@@ -1,6 +1,6 @@
 //! A dense array in C order, and its mode products.
 
-use crate::kernel::{Buffer, Real, View, multiply, simd, sum_by};
+use crate::kernel::{Buffer, Real, View, multiply, simd, sum_by, transpose};
 use bytemuck::Pod;
 use std::borrow::Cow;
 use std::ops::{Deref, DerefMut};
@@ -97,22 +97,6 @@ impl<T: Pod> Tensor<T> {
     }
 }
 
-/// Transposes a row-major matrix of `columns` columns.
-pub fn transpose<T: Copy>(from: &[T], to: &mut [T], columns: usize) {
-    const BAND: usize = 16;
-    let rows = from.len() / columns;
-    // Bands of rows keep both sides in cache.
-    for (band, from) in from.chunks(BAND * columns).enumerate() {
-        let count = from.len() / columns;
-        for (column, to) in to.chunks_exact_mut(rows).enumerate() {
-            to[BAND * band..][..count]
-                .iter_mut()
-                .enumerate()
-                .for_each(|(row, to)| *to = from[row * columns + column]);
-        }
-    }
-}
-
 /// Calls `visit` with the first cell of each row of a box inside an array of shape `outer`.
 #[inline(always)]
 pub fn for_each_row(outer: &[usize], origin: &[usize], shape: &[usize], mut visit: impl FnMut(usize)) {
@@ -145,14 +129,25 @@ impl<R: Real> Tensor<R> {
         result
     }
 
+    fn from_view(view: View<R>) -> Self {
+        Self::from_fn(view.rows(), view.columns(), |i, j| view.at(i, j))
+    }
+
     /// The mode product: `matrix` times every fibre along `axis`, where the tensor lies.
     pub fn times(&self, axis: usize, matrix: View<R>) -> Self {
+        const FIBRES: usize = 240;
         let (before, n, after) = self.around(axis);
         let mut shape = self.shape.clone();
         shape[axis] = matrix.rows();
         let mut result = Self::scratch(&shape);
-        if after == 1 {
+        if after == 1 && before <= 2 * FIBRES {
             multiply(View::new(self, before, n), [matrix.transposed()], &mut result);
+        } else if after == 1 {
+            // Every strip of the matrix passes over a block of fibres while they are in cache.
+            let by_rows = Self::from_view(matrix.transposed());
+            for (fibres, out) in self.chunks(FIBRES * n).zip(result.chunks_mut(FIBRES * matrix.rows())) {
+                multiply(View::new(fibres, fibres.len() / n, n), [by_rows.view()], out);
+            }
         } else {
             multiply(matrix, (0..before).map(|i| View::new(&self[i * n * after..], n, after)), &mut result);
         }

@@ -3,11 +3,11 @@
 use crate::encode::tuning;
 use crate::format::field::trellis::{NEXT, STATES};
 use crate::format::field::{Band, Bands};
-use crate::kernel::{Buffer, Real, blocks, from_fn, larger, load, load_padded, simd, smaller, store};
+use crate::kernel::{Buffer, LANES, Lanes, Real, Unit, blocks, from_fn, in_runs, larger, load, simd, smaller, store};
 use crate::tucker::Tensor;
 
+/// Half a run, so that the costs of all states stay in registers.
 const BLOCK: usize = 8;
-const STRIP: usize = 32;
 /// The rows after which a strip's paths are followed back, and how many of them then wait for more.
 const WINDOW: usize = 128;
 const UNDECIDED: usize = 16;
@@ -35,98 +35,52 @@ fn nearest(aim: f32, first: f32) -> f32 {
     )
 }
 
-/// Splits a size into a multiple of 4, which no choice changes, and a rest that `f32` holds.
-#[inline(always)]
-fn split<R: Real>(size: R) -> (R, f32) {
-    let fixed = larger((size * R::of(0.25)).floor() - R::of(2.0), R::zero()) * R::of(4.0);
-    (fixed, (size - fixed).single())
-}
-
 /// One row of a strip.
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
 struct Row {
-    aims: [f32; STRIP],
+    /// The part of each size that no choice changes: a multiple of 4. It is 1 more for a negative value.
+    fixed: Lanes,
+    /// The rest, which `f32` holds exactly enough.
+    aims: [f32; LANES],
     /// For each state, a bit: the parity of the best way in.
-    choices: [u32; STRIP],
+    choices: Lanes,
 }
 
 /// Quantises `core` in units of `unit`. `reluctance` prices a size.
 pub fn quantise<R: Real>(core: &Tensor<R>, reluctance: &[f32], bands: &Bands, unit: f64) -> Tensor<i32> {
     let (mut integers, mut rows) = (Tensor::zeroed(core.shape()), Buffer::<Row>::scratch(WINDOW));
+    let scale = R::of(1.0 / unit);
     for band in &bands.all {
         let starts: Vec<usize> = (0..band.planes.len())
             .flat_map(|plane| (0..band.rows).map(move |row| band.start(plane, row)))
             .collect();
-        for column in (0..band.columns).step_by(STRIP) {
-            let strip = Strip {
-                band,
-                column,
-                width: STRIP.min(band.columns - column),
-                core,
-                scale: R::of(1.0 / unit),
-            };
-            let mut costs: [[f32; STRIP]; STATES] =
-                from_fn(|state| [if state == 0 { 0.0 } else { 1e30 }; STRIP]);
-            for first in (0..starts.len()).step_by(WINDOW - UNDECIDED) {
-                let window = &starts[first..starts.len().min(first + WINDOW)];
-                let is_last = first + WINDOW >= starts.len();
-                let (rows, decided) =
-                    (&mut rows[..window.len()], if is_last { window.len() } else { WINDOW - UNDECIDED });
-                let last_states = search(&strip, window, reluctance, rows, &mut costs);
-                let states = strip.trace(window, decided, last_states, rows, &mut integers);
-                // The next window starts from the states that this one settled on.
-                costs = from_fn(|state| from_fn(|k| if states[k] == state as u32 { 0.0 } else { 1e30 }));
-                if is_last {
-                    break;
+        // Each window starts from the states that the one before settled on.
+        let mut states = vec![[0; LANES]; band.columns.div_ceil(LANES)];
+        for first in (0..starts.len()).step_by(WINDOW - UNDECIDED) {
+            let starts = &starts[first..starts.len().min(first + WINDOW)];
+            let decided = if starts.len() < WINDOW { starts.len() } else { WINDOW - UNDECIDED };
+            for (run, states) in states.iter_mut().enumerate() {
+                let (strip, rows, integers) = (&Strip { band, run, starts }, &mut rows[..starts.len()], &mut integers[..]);
+                {
+                    let (core, rows) = (&core[..], &mut *rows);
+                    in_runs!(|unit| strip.aim(unit, core, scale, reluctance, rows));
                 }
+                let last = advance(rows, states, LANES.min(band.columns - run * LANES));
+                *states = in_runs!(|unit| strip.trace(unit, decided, last, rows, integers));
+            }
+            if decided == starts.len() {
+                break;
             }
         }
     }
     integers
 }
 
-struct Strip<'a, R> {
-    band: &'a Band,
-    column: usize,
-    width: usize,
-    core: &'a [R],
-    scale: R,
-}
-
-/// Notes the best way into each state of each row. Returns the best last states.
-fn search<R: Real>(
-    strip: &Strip<R>,
-    starts: &[usize],
-    reluctance: &[f32],
-    rows: &mut [Row],
-    costs: &mut [[f32; STRIP]; STATES],
-) -> [u32; STRIP] {
-    let window = &mut *rows;
+/// Notes the best way into each state of each row, from the `first` states. Returns the best last ones.
+fn advance(rows: &mut [Row], first: &Lanes, width: usize) -> Lanes {
     simd!({
-        for (row, &start) in window.iter_mut().zip(starts) {
-            let length = strip.length(start);
-            for at in blocks::<BLOCK>(0, strip.width) {
-                let (values, reluctance) =
-                    (strip.cells(strip.core, start, at), strip.cells(reluctance, start, at));
-                let aim = |k: usize| {
-                    split(values[k].abs() * strip.scale).1 - tuning::TRELLIS_SHRINK * reluctance[k]
-                };
-                let aims: [f32; BLOCK] = from_fn(aim);
-                store::<_, BLOCK>(
-                    &mut row.aims,
-                    at,
-                    from_fn(|k| if (k as i32) < length - at as i32 { aims[k] } else { NOWHERE }),
-                );
-            }
-        }
-    });
-    let width = strip.width.next_multiple_of(BLOCK).min(STRIP);
-    advance(rows, costs, width)
-}
-
-fn advance(rows: &mut [Row], costs: &mut [[f32; STRIP]; STATES], width: usize) -> [u32; STRIP] {
-    simd!({
+        let mut costs: [[f32; LANES]; STATES] = from_fn(|state| from_fn(|k| if first[k] == state as u32 { 0.0 } else { 1e30 }));
         for at in blocks::<BLOCK>(0, width) {
             let mut old: [[f32; BLOCK]; STATES] = from_fn(|state| load(&costs[state], at));
             for index in blocks::<1>(0, rows.len()) {
@@ -156,9 +110,9 @@ fn advance(rows: &mut [Row], costs: &mut [[f32; STRIP]; STATES], width: usize) -
             }
             (0..STATES).for_each(|state| store(&mut costs[state], at, old[state]));
         }
-        let (mut least, mut best) = (costs[0], [0u32; STRIP]);
-        for (state, costs) in (0..).zip(&*costs) {
-            for k in 0..STRIP {
+        let (mut least, mut best) = (costs[0], [0u32; LANES]);
+        for (state, costs) in (0..).zip(&costs) {
+            for k in 0..LANES {
                 (least[k], best[k]) =
                     if costs[k] < least[k] { (costs[k], state) } else { (least[k], best[k]) };
             }
@@ -167,76 +121,50 @@ fn advance(rows: &mut [Row], costs: &mut [[f32; STRIP]; STATES], width: usize) -
     })
 }
 
-impl<R: Real> Strip<'_, R> {
-    #[inline(always)]
-    fn length(&self, start: usize) -> i32 {
-        self.band.length(start) as i32 - self.column as i32
-    }
-
-    #[inline(always)]
-    fn cells<T: bytemuck::Pod>(&self, field: &[T], start: usize, at: usize) -> [T; BLOCK] {
-        #[inline(never)]
-        fn apart<T: bytemuck::Pod>(field: &[T], first: usize, stride: usize) -> [T; BLOCK] {
-            from_fn(|k| field.get(first + k * stride).copied().unwrap_or(T::zeroed()))
-        }
-        match self.band.column_stride {
-            1 => load_padded(field, start + self.column + at),
-            stride => apart(field, start + (self.column + at) * stride, stride),
-        }
-    }
-
-    /// Follows the choices back, and writes the first `decided` rows. Returns the states after them.
-    fn trace(
-        &self,
-        starts: &[usize],
-        decided: usize,
-        mut states: [u32; STRIP],
-        rows: &[Row],
-        integers: &mut [i32],
-    ) -> [u32; STRIP] {
-        let before = (0..STATES).fold(0u32, |packed, state| packed | (BEFORE[state] as u32) << (4 * state));
-        simd!({
-            let mut after = states;
-            for (index, (row, &start)) in rows.iter().zip(starts).enumerate().rev() {
-                if index + 1 == decided {
-                    after = states;
-                }
-                let length = self.length(start);
-                for at in blocks::<BLOCK>(0, self.width) {
-                    let (old, chosen, aims): ([u32; BLOCK], [u32; BLOCK], [f32; BLOCK]) =
-                        (load(&states, at), load(&row.choices, at), load(&row.aims, at));
-                    let parities: [u32; BLOCK] = from_fn(|k| chosen[k] >> (old[k] & 7) & 1);
-                    let new: [u32; BLOCK] =
-                        from_fn(|k| before >> (4 * ((old[k] ^ parities[k] << 1) & 7)) & 7);
-                    store(&mut states, at, new);
-                    if index >= decided {
-                        continue;
-                    }
-                    let (values, mut found) = (self.cells(self.core, start, at), [0; BLOCK]);
-                    for k in 0..BLOCK {
-                        let size = nearest(aims[k], ((3 * (new[k] & 1)) ^ parities[k] << 1) as i32 as f32);
-                        let (fixed, _) = split(values[k].abs() * self.scale);
-                        let inside = -i32::from((k as i32) < length - at as i32);
-                        found[k] = (fixed + R::of_f32(size)).copysign(values[k]).whole() & inside;
-                    }
-                    let (first, stride) =
-                        (start + (self.column + at) * self.band.column_stride, self.band.column_stride);
-                    if stride == 1 && first + BLOCK <= integers.len() {
-                        let old: [i32; BLOCK] = load(integers, first);
-                        store::<_, BLOCK>(integers, first, from_fn(|k| old[k] | found[k]));
-                    } else {
-                        spread(integers, first, stride, found);
-                    }
-                }
-            }
-            after
-        })
-    }
+/// One run of columns, in the rows that begin at `starts`.
+struct Strip<'a> {
+    band: &'a Band,
+    run: usize,
+    starts: &'a [usize],
 }
 
-#[inline(never)]
-fn spread(integers: &mut [i32], first: usize, stride: usize, found: [i32; BLOCK]) {
-    for (k, value) in found.into_iter().enumerate().filter(|(_, value)| *value != 0) {
-        integers[first + k * stride] = value;
+impl Strip<'_> {
+    #[inline(always)]
+    fn aim<R: Real, const W: bool>(&self, unit: Unit<W>, core: &[R], scale: R, reluctance: &[f32], rows: &mut [Row]) {
+        for (row, &start) in rows.iter_mut().zip(self.starts) {
+            let values = unit.run(self.band.gather(core, start, self.run));
+            let sizes = values.abs() * scale;
+            let fixed = ((sizes * R::of(0.25)).floor() - R::of(2.0)).max(R::zero()) * R::of(4.0);
+            let reluctance = unit.run(self.band.gather(reluctance, start, self.run));
+            let aims = (sizes - fixed).single() - reluctance * tuning::TRELLIS_SHRINK;
+            let inside = self.band.inside(unit, start, self.run);
+            row.aims = inside.select(aims, unit.splat(NOWHERE)).cells;
+            row.fixed = ((fixed.whole() - values.is_below(R::zero())) & inside).cells;
+        }
+    }
+
+    /// Follows the choices back from the `last` states, and writes the first `decided` rows. Returns the
+    /// states after them.
+    #[inline(always)]
+    fn trace<const W: bool>(&self, unit: Unit<W>, decided: usize, last: Lanes, rows: &[Row], integers: &mut [i32]) -> Lanes {
+        let before = (0..STATES).fold(0u32, |packed, state| packed | (BEFORE[state] as u32) << (4 * state));
+        let (mut states, mut after) = (unit.run(last), last);
+        for (index, (row, &start)) in rows.iter().zip(self.starts).enumerate().rev() {
+            let parities = (unit.run(row.choices) >> states & 1) << 1;
+            states = unit.splat(before) >> ((states ^ parities) << 2) & 7;
+            if index >= decided {
+                after = states.cells;
+                continue;
+            }
+            // As `nearest`, in whole numbers.
+            let (first, aims) = ((states & 1) * 3 ^ parities, unit.run(row.aims));
+            let sizes = ((aims - first.real()).mul_add(0.25, 0.5).max(0.0).whole() << 2) + first;
+            let sizes = sizes.without(first.equals(3) & aims.is_below(1.5));
+            let fixed = unit.run(row.fixed);
+            let flips = unit.splat(0u32) - (fixed & 1);
+            let values = ((fixed.without(1) + sizes) ^ flips) - flips;
+            self.band.scatter(unit, integers, start, self.run, values & self.band.inside(unit, start, self.run));
+        }
+        after
     }
 }

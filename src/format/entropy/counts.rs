@@ -2,7 +2,7 @@
 
 use super::integers::Gamma;
 use super::range::Channel;
-use crate::kernel::{CONTEXTS, PRECISION, SYMBOLS, Tables, from_fn};
+use crate::kernel::{CONTEXTS, PRECISION, SYMBOLS, Tables, from_fn, simd};
 
 /// The last symbol stands for itself and all larger numbers.
 pub const ESCAPE: u32 = SYMBOLS as u32 - 1;
@@ -38,6 +38,7 @@ impl Counts {
 
     #[inline(never)]
     fn rebuild(&mut self, context: usize) {
+        simd!({
         let counts = &mut self.counts[context];
         let total: u32 = counts.iter().sum();
         let scale = (((1 << PRECISION) - SYMBOLS as u32) << 16) / total;
@@ -48,6 +49,7 @@ impl Counts {
         if total > FORGET_ABOVE {
             *counts = counts.map(|count| count / 2);
         }
+        })
     }
 
     #[inline(always)]

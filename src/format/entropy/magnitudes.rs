@@ -5,7 +5,7 @@
 
 use super::counts::{Counts, ESCAPE};
 use super::range::{Bit, Channel};
-use crate::kernel::{IDLE, LANES, Lanes, SYMBOLS, from_fn, smaller};
+use crate::kernel::{IDLE, LANES, Lanes, Run, SYMBOLS, Unit, from_fn};
 use std::sync::LazyLock;
 
 /// The first level with a shift, less the three of the octave below it.
@@ -27,6 +27,15 @@ fn classify(expected: f32) -> (u32, u32) {
     let level = ((3 * logarithm) >> 15).clamp(0, HIGHEST_LEVEL) as u32;
     let shift = ((level.max(UNSHIFTED) - UNSHIFTED) * 43) >> 7;
     (level - 3 * (shift - shift.min(4)), shift)
+}
+
+/// [`classify`] for a run.
+#[inline(always)]
+fn classify_run<const W: bool>(expected: Run<f32, W>) -> [Run<u32, W>; 2] {
+    let logarithm = (expected.cast::<u32>() - Magnitudes::FLOOR.to_bits()).signed_shr(8);
+    let level = (logarithm * 3).signed_shr(15).signed_max(0).min(HIGHEST_LEVEL as u32);
+    let shift = ((level.max(UNSHIFTED) - UNSHIFTED) * 43) >> 7;
+    [level - (shift - shift.min(4)) * 3, shift]
 }
 
 /// Returns the number that a symbol stands for, and the raw bits. Zero keeps a symbol to itself.
@@ -104,47 +113,35 @@ impl Magnitudes {
 
     /// Codes a run. A cell's role is 0, [`ODD_STATE`], or [`IDLE`] if it is 0 and costs nothing.
     #[inline(always)]
-    pub fn code_run<C: Channel>(
+    pub fn code_run<C: Channel, const W: bool>(
         &mut self,
+        unit: Unit<W>,
         channel: &mut C,
-        expected: [f32; LANES],
-        roles: Lanes,
-        magnitudes: Lanes,
-    ) -> Lanes {
+        mut expected: Run<f32, W>,
+        roles: Run<u32, W>,
+        magnitudes: Run<u32, W>,
+    ) -> Run<u32, W> {
+        let magnitudes = if C::WRITES { magnitudes } else { unit.splat(0) };
         // A float between 8 and 16 has its fraction in its low bits.
-        let excess = |lane: usize| {
-            ((smaller(expected[lane], 1.0) + (8.0 - Self::FLOOR + 1.0 / 2048.0)).to_bits() as i32
-                - 8f32.to_bits() as i32)
-                >> 10
-        };
-        let activity =
-            (0..LANES).fold(0, |sum, lane| sum + (excess(lane) & -i32::from(roles[lane] != IDLE))).max(0);
-        let mut surprise = 0.0;
+        let raised = expected.min(1.0) + (8.0 - Self::FLOOR + 1.0 / 2048.0);
+        let excess = (raised.cast::<u32>() - 8f32.to_bits()).signed_shr(10);
+        let activity = (excess.without(roles.equals(IDLE)).sum() as i32).max(0);
         // One flag skips a run that should be empty, so that time follows the bytes.
         if activity < QUIET && self.left.is_none_or(|left| left < 0.5) {
-            let any = C::WRITES && magnitudes.iter().fold(0, |any, magnitude| any | magnitude) != 0;
-            if activity == 0 && roles.iter().fold(IDLE, |least, &role| least.min(role)) == IDLE
+            let any = C::WRITES && !magnitudes.is_zero();
+            if activity == 0 && (roles ^ IDLE).is_zero()
                 || !channel.bit(&mut self.occupied[(activity + 1).ilog2() as usize], any)
             {
                 self.left = None;
-                return [0; LANES];
+                return unit.splat(0);
             }
-            surprise = SURPRISE;
+            expected = expected + SURPRISE;
         }
         if !self.in_lanes {
-            return self.code_serially(
-                channel,
-                &from_fn(|lane| expected[lane] + surprise),
-                &roles,
-                magnitudes,
-            );
+            return unit.run(self.code_serially(channel, &expected.cells, &roles.cells, magnitudes.cells));
         }
-        let (mut contexts, mut shifts) = ([0; LANES], [0; LANES]);
-        for lane in 0..LANES {
-            let (context, shift) = classify(expected[lane] + surprise);
-            (contexts[lane], shifts[lane]) = ((context + roles[lane]).min(IDLE), shift);
-        }
-        self.code_lanes(channel, &contexts, &shifts, magnitudes)
+        let [contexts, shifts] = classify_run(expected);
+        self.code_lanes(unit, channel, (contexts + roles).min(IDLE).cells, shifts, magnitudes)
     }
 
     #[inline(never)]
@@ -168,35 +165,36 @@ impl Magnitudes {
         magnitudes
     }
 
+    /// [`split`] and [`join`] are written out for a run.
     #[inline(always)]
-    fn code_lanes<C: Channel>(
+    fn code_lanes<C: Channel, const W: bool>(
         &mut self,
+        unit: Unit<W>,
         channel: &mut C,
-        contexts: &Lanes,
-        shifts: &Lanes,
-        magnitudes: Lanes,
-    ) -> Lanes {
-        let (mut numbers, mut raw) = ([0; LANES], [0; LANES]);
-        if C::WRITES {
-            for lane in 0..LANES {
-                (numbers[lane], raw[lane]) = split(magnitudes[lane], shifts[lane]);
-            }
+        contexts: Lanes,
+        shifts: Run<u32, W>,
+        magnitudes: Run<u32, W>,
+    ) -> Run<u32, W> {
+        let low_bits = (unit.splat(1u32) << shifts) - 1;
+        let raised = magnitudes + low_bits;
+        let (mut numbers, mut raw) = (raised >> shifts, (raised & low_bits).without(magnitudes.equals(0)));
+        let symbols = unit.run(channel.lane_symbols(&self.counts.tables, &contexts, numbers.min(ESCAPE).cells));
+        let counts = shifts.without(symbols.equals(0));
+        if !counts.is_zero() {
+            raw = unit.run(channel.lane_bits(&counts.cells, raw.cells));
+        } else {
+            raw = counts;
         }
-        let symbols =
-            channel.lane_symbols(&self.counts.tables, contexts, from_fn(|lane| numbers[lane].min(ESCAPE)));
-        let counts: Lanes = from_fn(|lane| shifts[lane] & 0u32.wrapping_sub(symbols[lane].min(1)));
-        if counts.iter().fold(0, |any, count| any | count) != 0 {
-            raw = channel.lane_bits(&counts, raw);
-        }
-        numbers = match symbols.iter().fold(0, |any, symbol| any | (symbol + 1)) {
-            ..=ESCAPE => symbols,
-            _ => self.code_escapes(channel, symbols, numbers),
+        numbers = if symbols.equals(ESCAPE).is_zero() {
+            symbols
+        } else {
+            unit.run(self.code_escapes(channel, symbols.cells, numbers.cells))
         };
         if self.runs < RUNS_ALL_LEARNED || self.runs.is_multiple_of(7) {
-            self.learn(contexts, &symbols);
+            self.learn(&contexts, &symbols.cells);
         }
         self.runs += 1;
-        if C::WRITES { magnitudes } else { from_fn(|lane| join(numbers[lane], raw[lane], counts[lane])) }
+        if C::WRITES { magnitudes } else { ((numbers - 1) << counts | raw) + 1 }
     }
 
     #[inline(never)]

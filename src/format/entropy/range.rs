@@ -201,7 +201,7 @@ pub struct Reader<'a> {
     position: usize,
     code: u64,
     range: u64,
-    lanes: LaneReader<'a>,
+    lanes: LaneReader,
 }
 
 impl<'a> Reader<'a> {

@@ -2,7 +2,7 @@
 
 use crate::format::basis::band_edges;
 use crate::format::pyramid::low_corner;
-use crate::kernel::{IDLE, LANES, blocks, from_fn, load, load_padded, store};
+use crate::kernel::{LANES, Mask, Run, Unit, from_fn, load, load_padded, store};
 
 /// A line is folded into one column for each lane if its level has bands this long.
 const FOLDED_FROM: usize = 256;
@@ -184,7 +184,7 @@ impl Band {
     }
 
     /// The columns that the row at `start` has.
-    #[inline(always)]
+    #[cfg(test)]
     pub fn length(&self, start: usize) -> usize {
         if self.is_folded() {
             self.end.saturating_sub(start).div_ceil(self.column_stride)
@@ -193,52 +193,45 @@ impl Band {
         }
     }
 
-    /// Copies a row out of the field, with zeros after it. `row` is whole runs long.
+    /// The lanes that are cells, in this run of the row at `start`.
     #[inline(always)]
-    pub fn gather<T: bytemuck::Pod>(&self, field: &[T], start: usize, row: &mut [T]) {
+    pub fn inside<const W: bool>(&self, unit: Unit<W>, start: usize, run: usize) -> Mask<W> {
         if self.is_folded() {
-            let cell = |lane: usize| {
-                field[..self.end].get(start + lane * self.column_stride).copied().unwrap_or(T::zeroed())
-            };
-            return store::<_, LANES>(row, 0, from_fn(cell));
-        }
-        for column in blocks::<LANES>(0, row.len()) {
-            let (run, left): ([T; LANES], _) =
-                (load_padded(field, start + column), self.columns as i32 - column as i32);
-            store::<_, LANES>(
-                row,
-                column,
-                from_fn(|lane| if (lane as i32) < left { run[lane] } else { T::zeroed() }),
-            );
+            unit.splat(self.end.wrapping_sub(start) as u32).is_above(unit.lanes() * self.column_stride as u32)
+        } else {
+            unit.first(self.columns as isize - (run * LANES) as isize)
         }
     }
 
-    /// Adds a row, which has zeros after its end, to a field that began as zeros.
+    /// One run of the row at `start`. Its lanes that are not [`Self::inside`] may hold any of the field.
     #[inline(always)]
-    pub fn scatter(&self, field: &mut [i32], start: usize, row: &[i32]) {
-        if self.is_folded() || start + row.len() > field.len() {
-            let cells = field.iter_mut().skip(start).step_by(self.column_stride);
-            return cells.zip(&row[..self.length(start)]).for_each(|(cell, value)| *cell = *value);
+    pub fn gather<T: bytemuck::Pod>(&self, field: &[T], start: usize, run: usize) -> [T; LANES] {
+        #[inline(never)]
+        fn apart<T: bytemuck::Pod>(cells: &[T], start: usize, stride: usize) -> [T; LANES] {
+            from_fn(|lane| cells[(start + lane * stride).min(cells.len() - 1)])
         }
-        for column in blocks::<LANES>(0, self.columns) {
-            let (old, run): ([i32; LANES], [i32; LANES]) = (load(field, start + column), load(row, column));
-            store::<_, LANES>(field, start + column, from_fn(|lane| old[lane] | run[lane]));
-        }
+        if self.is_folded() { apart(field, start, self.column_stride) } else { load_padded(field, start + run * LANES) }
     }
 
-    /// [`IDLE`] for each cell of a row that is skipped or past its end, and 0 for the others.
+    /// Adds a run, which has zeros past the row's end, to a field that began as zeros.
     #[inline(always)]
-    pub fn idle_cells(&self, skipped: Option<&[u8]>, start: usize, roles: &mut [u32]) {
-        let (inside, outside) = roles.split_at_mut(self.length(start));
-        outside.fill(IDLE);
-        match skipped {
-            None => inside.fill(0),
-            Some(skipped) if self.is_folded() => (0..inside.len())
-                .for_each(|k| inside[k] = IDLE * u32::from(skipped[start + k * self.column_stride])),
-            Some(skipped) => inside
-                .iter_mut()
-                .zip(&skipped[start..])
-                .for_each(|(role, &skip)| *role = IDLE * u32::from(skip)),
+    pub fn scatter<const W: bool>(&self, unit: Unit<W>, field: &mut [i32], start: usize, run: usize, values: Run<u32, W>) {
+        #[inline(never)]
+        fn apart(cells: &mut [i32], first: usize, stride: usize, values: [u32; LANES]) {
+            for (lane, value) in values.into_iter().enumerate() {
+                if let Some(cell) = cells.get_mut(first + lane * stride) {
+                    *cell |= value as i32;
+                }
+            }
+        }
+        let first = start + run * LANES;
+        if self.is_folded() || first + LANES > field.len() {
+            if !values.is_zero() {
+                apart(field, first, self.column_stride, values.cells);
+            }
+        } else {
+            let old = unit.run::<i32>(load(field, first)).cast::<u32>();
+            store(field, first, (old | values).cast().cells);
         }
     }
 

@@ -1,14 +1,12 @@
 //! The walk over a field's bands, planes and rows, which both writes and reads it.
 
 use super::bands::{Band, Bands};
-use super::neighbours::Neighbours;
+use super::neighbours::{Columns, Neighbours};
 use super::signs::Signs;
 use super::trellis;
 use super::weights::Weights;
 use crate::format::entropy::{Bit, Channel, Magnitudes, ODD_STATE, code_unsigned};
-use crate::kernel::{
-    Buffer, IDLE, LANES, Lanes, blocks, from_fn, larger, load, simd, smaller, store, unzip, zip,
-};
+use crate::kernel::{Buffer, IDLE, LANES, Lanes, Run, Unit, in_runs, simd};
 
 /// How a field is coded.
 #[derive(Debug, Clone, Copy)]
@@ -45,8 +43,7 @@ pub fn code_field<C: Channel>(
     skipped: Option<&[u8]>,
 ) {
     style.code(channel, bands);
-    code_magnitudes(channel, values, bands, style, skipped);
-    let mut signs = Signs::for_values(values);
+    let mut signs = Signs::with_room(code_magnitudes(channel, values, bands, style, skipped));
     if C::WRITES {
         signs.collect(values);
     }
@@ -56,14 +53,14 @@ pub fn code_field<C: Channel>(
     }
 }
 
-/// The first part of [`code_field`]. It leaves the lanes open for the signs.
+/// The first part of [`code_field`]. It leaves the lanes open for the signs, and counts those.
 pub fn code_magnitudes<C: Channel>(
     channel: &mut C,
     values: &mut [i32],
     bands: &Bands,
     style: Style,
     skipped: Option<&[u8]>,
-) {
+) -> usize {
     if style.in_lanes {
         channel.open_lanes();
     }
@@ -72,7 +69,7 @@ pub fn code_magnitudes<C: Channel>(
     let beside =
         if bands.characters.len() > 1 { f32::from(style.weights.beside) * (3.0 / 64.0) } else { 0.0 };
     let (mut coder, mut empty) = (Magnitudes::new(style.in_lanes, beside), [Bit::EVEN; 2]);
-    let mut was_empty = false;
+    let (mut was_empty, mut nonzero) = (false, 0);
     for (index, band) in bands.all.iter().enumerate() {
         let field = &*values;
         was_empty = index > 0
@@ -81,176 +78,171 @@ pub fn code_magnitudes<C: Channel>(
             neighbours.begin_band(index);
             let (channel, values, neighbours, coder) =
                 (&mut *channel, &mut *values, &mut neighbours, &mut coder);
-            simd!({
-                code_band(channel, coder, neighbours, band, style, values, skipped);
-                neighbours.end_band();
-            });
+            let walk = Walk { channel, coder, neighbours, band, style, field: values, skipped };
+            nonzero += in_runs!(|unit| walk.code_band(unit));
         }
     }
+    nonzero
 }
 
-#[inline(always)]
-fn code_band<C: Channel>(
-    channel: &mut C,
-    coder: &mut Magnitudes,
-    neighbours: &mut Neighbours,
-    band: &Band,
+/// What the walk holds for one run of columns.
+#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+struct Cells {
+    /// Of the trellis.
+    states: Lanes,
+    roles: Lanes,
+    magnitudes: Lanes,
+    /// In the first run of each pair of a split row: what its even cells tell the odd ones.
+    evens: [f32; LANES],
+}
+
+struct Walk<'a, 'b, C> {
+    channel: &'a mut C,
+    coder: &'a mut Magnitudes,
+    neighbours: &'a mut Neighbours<'b>,
+    band: &'a Band,
     style: Style,
-    field: &mut [i32],
-    skipped: Option<&[u8]>,
-) {
-    let stride = neighbours.stride;
-    let (mut floats, mut words) =
-        (Buffer::<f32>::zeroed(2 * stride + LANES), Buffer::<u32>::zeroed(4 * stride));
-    let (expected, evens) = floats.split_at_mut(stride);
-    let (magnitudes, rest) = words.split_at_mut(stride);
-    let (idle, rest) = rest.split_at_mut(stride);
-    let (states, roles) = rest.split_at_mut(stride);
-    let (splits, beside) = (style.splits && stride > LANES, f32::from(style.weights.beside) / 16.0);
-    let has_holes = skipped.is_some() || band.is_folded();
-    band.idle_cells(None, band.start(0, 0), idle);
-    for plane in 0..band.planes.len() {
-        neighbours.begin_plane(plane);
-        for row in 0..band.rows {
-            let start = band.start(plane, row);
-            if has_holes {
-                band.idle_cells(skipped, start, idle);
-            }
-            if style.trellis {
-                for at in blocks::<LANES>(0, stride) {
-                    let (idle, states): (Lanes, Lanes) = (load(idle, at), load(states, at));
-                    store::<_, LANES>(roles, at, from_fn(|k| idle[k].max(ODD_STATE * (states[k] & 1))));
-                }
-            }
-            let roles = if style.trellis { &*roles } else { &*idle };
-            if C::WRITES {
-                band.gather(field, start, bytemuck::cast_slice_mut(magnitudes));
-                let halving = u32::from(style.trellis);
-                for at in blocks::<LANES>(0, stride) {
-                    let run: Lanes = load(magnitudes, at);
-                    store::<_, LANES>(
-                        magnitudes,
-                        at,
-                        from_fn(|k| ((run[k] as i32).unsigned_abs() + halving) >> halving),
-                    );
-                }
-            }
-            neighbours.forecast(row, expected);
-            coder.left = None;
-            if row == 0 && !neighbours.has_backdrop() {
-                code_first_row(channel, coder, roles, magnitudes, expected);
-            } else if splits {
-                code_split_row(channel, coder, Row { expected, roles, magnitudes }, evens, beside);
-            } else {
-                for at in blocks::<LANES>(0, stride) {
-                    let given = if C::WRITES { load(magnitudes, at) } else { [0; LANES] };
-                    store(
-                        magnitudes,
-                        at,
-                        coder.code_run(channel, load(expected, at), load(roles, at), given),
-                    );
-                }
-            }
+    field: &'a mut [i32],
+    skipped: Option<&'a [u8]>,
+}
 
-            let (latest, scale) = (neighbours.latest(), if style.trellis { 0.5 } else { 1.0 });
-            for at in blocks::<LANES>(0, stride) {
-                let mut run: Lanes = load(magnitudes, at);
-                if style.trellis {
-                    let old: Lanes = load(states, at);
-                    store::<_, LANES>(states, at, from_fn(|k| trellis::next(old[k], run[k])));
-                    run = from_fn(|k| trellis::size(old[k], run[k]));
-                    store(magnitudes, at, run);
+impl<C: Channel> Walk<'_, '_, C> {
+    /// Returns how many values are not 0.
+    #[inline(always)]
+    fn code_band<const W: bool>(mut self, unit: Unit<W>) -> usize {
+        let mut row_cells = Buffer::<Cells>::zeroed(self.neighbours.columns().len());
+        let (cells, band, mut nonzero) = (&mut row_cells[..], self.band, 0);
+        let splits = self.style.splits && cells.len() > 1;
+        for plane in 0..band.planes.len() {
+            self.neighbours.begin_plane(unit, plane);
+            for row in 0..band.rows {
+                let start = band.start(plane, row);
+                self.begin_row(unit, start, cells);
+                let is_blind = row == 0 && !self.neighbours.has_backdrop();
+                let (channel, coder, columns) = (&mut *self.channel, &mut *self.coder, self.neighbours.columns());
+                coder.left = None;
+                if is_blind {
+                    code_first_row(channel, coder, cells, columns);
+                } else if splits {
+                    code_split_row(unit, channel, coder, cells, columns, f32::from(self.style.weights.beside) / 16.0);
+                } else {
+                    for (cells, columns) in cells.iter_mut().zip(&*columns) {
+                        let (expected, roles) = (unit.run(columns.expected), unit.run(cells.roles));
+                        cells.magnitudes = coder.code_run(unit, channel, expected, roles, unit.run(cells.magnitudes)).cells;
+                    }
                 }
-                let mut sizes: [f32; LANES] = from_fn(|k| size(run[k], scale));
-                if has_holes {
-                    let (idle, expected): (Lanes, [f32; LANES]) = (load(idle, at), load(expected, at));
-                    sizes = from_fn(|k| {
-                        if idle[k] == IDLE {
-                            smaller(larger(expected[k], Magnitudes::FLOOR), i32::MAX as f32)
-                        } else {
-                            sizes[k]
-                        }
-                    });
-                }
-                store(latest, at, sizes);
+                nonzero += self.end_row(unit, start, cells);
+                self.neighbours.end_row(unit, row);
             }
-            neighbours.end_row(row);
+            self.neighbours.end_plane(unit);
+        }
+        self.neighbours.end_band();
+        nonzero
+    }
+
+    /// Gives each cell its role, and for a writer its magnitude.
+    #[inline(always)]
+    fn begin_row<const W: bool>(&self, unit: Unit<W>, start: usize, cells: &mut [Cells]) {
+        let (band, halving) = (self.band, u32::from(self.style.trellis));
+        for (run, cells) in cells.iter_mut().enumerate() {
+            let mut open = band.inside(unit, start, run);
+            if C::WRITES {
+                let values = unit.run(band.gather(self.field, start, run)).cast::<u32>() & open;
+                cells.magnitudes = ((values.abs() + halving) >> halving).cells;
+            }
+            if let Some(skipped) = self.skipped {
+                open = open & unit.widen(band.gather(skipped, start, run)).equals(0);
+            }
+            cells.roles = open.select((unit.run(cells.states) & 1) * ODD_STATE, unit.splat(IDLE)).cells;
+        }
+    }
+
+    /// Tells the neighbours of the row, and for a reader the field. Returns how many values are not 0.
+    #[inline(always)]
+    fn end_row<const W: bool>(&mut self, unit: Unit<W>, start: usize, cells: &mut [Cells]) -> usize {
+        let (has_holes, mut zeros) = (self.skipped.is_some() || self.band.is_folded(), 0);
+        for (run, (cells, columns)) in cells.iter_mut().zip(self.neighbours.columns()).enumerate() {
+            let (mut values, mut scale) = (unit.run(cells.magnitudes), 1.0);
+            if self.style.trellis {
+                let states = unit.run(cells.states);
+                cells.states = trellis::next(unit, states, values).cells;
+                (values, scale) = (trellis::sizes(states, values), 0.5);
+            }
+            let mut sizes = sizes(values, scale);
+            if has_holes {
+                let expected = unit.run(columns.expected).max(Magnitudes::FLOOR).min(i32::MAX as f32);
+                sizes = unit.run(cells.roles).equals(IDLE).select(expected, sizes);
+            }
+            columns.latest = sizes.cells;
+            zeros += values.equals(0).flags().count_ones() as usize;
             if !C::WRITES {
-                band.scatter(field, start, bytemuck::cast_slice(magnitudes));
+                self.band.scatter(unit, self.field, start, run, values);
             }
         }
-        neighbours.end_plane();
+        cells.len() * LANES - zeros
     }
 }
 
-/// What a magnitude tells its neighbours.
+/// What magnitudes tell their neighbours.
 #[inline(always)]
-fn size(magnitude: u32, scale: f32) -> f32 {
-    ((magnitude & i32::MAX as u32) as i32 as f32).mul_add(scale, Magnitudes::FLOOR)
+fn sizes<const W: bool>(magnitudes: Run<u32, W>, scale: f32) -> Run<f32, W> {
+    (magnitudes & i32::MAX as u32).real().mul_add(scale, Magnitudes::FLOOR)
 }
 
 /// With nothing earlier to go by, each magnitude follows the ones before it.
 #[inline(never)]
-fn code_first_row<C: Channel>(
-    channel: &mut C,
-    coder: &mut Magnitudes,
-    roles: &[u32],
-    magnitudes: &mut [u32],
-    expected: &mut [f32],
-) {
+fn code_first_row<C: Channel>(channel: &mut C, coder: &mut Magnitudes, cells: &mut [Cells], columns: &mut [Columns]) {
     let mut left = None;
-    for ((magnitude, &role), expected) in magnitudes.iter_mut().zip(roles).zip(expected) {
-        (*expected, *magnitude) = (left.unwrap_or(0.0), if C::WRITES { *magnitude } else { 0 });
-        if role != IDLE {
-            *magnitude = match left {
-                Some(left) => coder.code_one(channel, left, role, *magnitude),
-                None => code_unsigned(channel, 3, (*magnitude).into()) as u32,
-            };
-            left = Some(0.375 * *expected + 0.5 * (size(*magnitude, 1.0) + 0.25));
+    for (cells, columns) in cells.iter_mut().zip(columns) {
+        for ((magnitude, role), expected) in cells.magnitudes.iter_mut().zip(cells.roles).zip(&mut columns.expected) {
+            (*expected, *magnitude) = (left.unwrap_or(0.0), if C::WRITES { *magnitude } else { 0 });
+            if role != IDLE {
+                *magnitude = match left {
+                    Some(left) => coder.code_one(channel, left, role, *magnitude),
+                    None => code_unsigned(channel, 3, (*magnitude).into()) as u32,
+                };
+                let size = (*magnitude & i32::MAX as u32) as f32 + Magnitudes::FLOOR;
+                left = Some(0.375 * *expected + 0.5 * (size + 0.25));
+            }
         }
     }
 }
 
-struct Row<'a> {
-    expected: &'a [f32],
-    roles: &'a [u32],
-    magnitudes: &'a mut [u32],
-}
-
+/// The even cells of the whole row come first, so that each odd one has the two beside it.
 #[inline(always)]
-fn code_split_row<C: Channel>(
+fn code_split_row<C: Channel, const W: bool>(
+    unit: Unit<W>,
     channel: &mut C,
     coder: &mut Magnitudes,
-    row: Row,
-    evens: &mut [f32],
+    cells: &mut [Cells],
+    columns: &[Columns],
     beside: f32,
 ) {
-    let Row { expected, roles, magnitudes } = row;
-    for at in blocks::<LANES>(0, expected.len() / 2) {
-        let (expected, roles) = (half(expected, at, false), half(roles, at, false));
-        let given = if C::WRITES { half(magnitudes, at, false) } else { [0; LANES] };
-        let run = coder.code_run(channel, expected, roles, given);
-        let is_coded = |k: usize| 0u32.wrapping_sub((roles[k] != IDLE).into());
-        store::<_, LANES>(evens, at, from_fn(|k| f32::from_bits(size(run[k], 1.0).to_bits() & is_coded(k))));
+    let (cells, columns) = (cells.as_chunks_mut().0, columns.as_chunks().0);
+    for ([first, second], [early, late]) in cells.iter_mut().zip(columns) {
+        let [expected, _] = unit.run(early.expected).unzip(unit.run(late.expected));
+        let [roles, _] = unit.run(first.roles).unzip(unit.run(second.roles));
+        let [given, _] = unit.run(first.magnitudes).unzip(unit.run(second.magnitudes));
+        let evens = coder.code_run(unit, channel, expected, roles, given);
+        first.evens = sizes(evens, 1.0).cast::<u32>().without(roles.equals(IDLE)).cast().cells;
         if !C::WRITES {
-            store(magnitudes, 2 * at, run);
+            first.magnitudes = evens.cells;
         }
     }
-    let rights = std::hint::black_box(&evens[1..]);
-    for at in blocks::<LANES>(0, expected.len() / 2) {
-        let (expected, roles) = (half(expected, at, true), half(roles, at, true));
-        let given = if C::WRITES { half(magnitudes, at, true) } else { [0; LANES] };
-        let (left, right): ([f32; LANES], [f32; LANES]) = (load(evens, at), load(rights, at));
-        let expected = from_fn(|k| (0.5 * beside).mul_add(left[k] + right[k], (1.0 - beside) * expected[k]));
-        let run = coder.code_run(channel, expected, roles, given);
+    for (pair, [early, late]) in columns.iter().enumerate() {
+        let after = unit.run(*cells.get(pair + 1).map_or(&[0.0; LANES], |[next, _]| &next.evens));
+        let [first, second] = &mut cells[pair];
+        let [_, expected] = unit.run(early.expected).unzip(unit.run(late.expected));
+        let [_, roles] = unit.run(first.roles).unzip(unit.run(second.roles));
+        let [_, given] = unit.run(first.magnitudes).unzip(unit.run(second.magnitudes));
+        let left = unit.run(first.evens);
+        let [.., right, _] = left.neighbours(left, after);
+        let expected = (left + right).mul_add(0.5 * beside, expected * (1.0 - beside));
+        let odds = coder.code_run(unit, channel, expected, roles, given);
         if !C::WRITES {
-            store::<_, { 2 * LANES }>(magnitudes, 2 * at, zip(load(magnitudes, 2 * at), run));
+            let [early, late] = unit.run(first.magnitudes).zip(odds);
+            (first.magnitudes, second.magnitudes) = (early.cells, late.cells);
         }
     }
-}
-
-/// The even or the odd cells of two runs.
-#[inline(always)]
-fn half<T: bytemuck::Pod>(row: &[T], at: usize, odd: bool) -> [T; LANES] {
-    unzip::<T, { 2 * LANES }, LANES>(load(row, 2 * at), odd)
 }

@@ -1,88 +1,97 @@
 //! A field's signs, which follow its magnitudes as plain bits.
 
 use crate::format::entropy::Channel;
-use crate::kernel::{Buffer, LANES, from_fn, simd};
+use crate::kernel::{Buffer, LANES, Run, Unit, from_fn, in_runs, load_padded, store_clipped};
 
-/// One byte for each sign: 1 for negative.
+/// For each set of eight lanes: how many of them lie before each lane.
+static RANKS: [[u8; 8]; 256] = {
+    let (mut table, mut cell) = ([[0; 8]; 256], 0usize);
+    while cell < 8 * 256 {
+        table[cell / 8][cell % 8] = ((cell / 8) & ((1 << (cell % 8)) - 1)).count_ones() as u8;
+        cell += 1;
+    }
+    table
+};
+
+/// How many lanes of `set` lie before each lane.
+#[inline(always)]
+fn ranks<const W: bool>(unit: Unit<W>, set: u16) -> Run<u32, W> {
+    let [low, high] = set.to_le_bytes();
+    let before = u64::from(low.count_ones()) * 0x0101_0101_0101_0101;
+    let [low, high] = [&RANKS[usize::from(low)], &RANKS[usize::from(high)]];
+    unit.widen(bytemuck::cast([u64::from_ne_bytes(*low), u64::from_ne_bytes(*high) + before]))
+}
+
+/// One bit for each sign, from the lowest of each word: 1 for negative.
 pub struct Signs {
-    /// Has a run of room after the last.
-    pub negative: Buffer<u8>,
+    /// Has room after the last sign, at least for the words that the lanes carry.
+    words: Buffer<u16>,
     pub count: usize,
 }
 
 impl Signs {
     pub fn with_room(count: usize) -> Self {
-        Self { negative: Buffer::zeroed(count + LANES * (LANES + 1)), count }
+        Self { words: Buffer::zeroed(count / 16 + LANES + 1), count }
     }
 
-    /// Room for a sign for each of `values` that is not 0.
-    pub fn for_values(values: &[i32]) -> Self {
-        Self::with_room(simd!(values.iter().map(|&value| u32::from(value != 0)).sum::<u32>()) as usize)
+    #[inline(always)]
+    pub fn is_negative(&self, index: usize) -> bool {
+        self.words[index / 16] >> (index % 16) & 1 == 1
     }
 
+    /// Signs start as positive.
+    #[inline(always)]
+    pub fn negate_if(&mut self, index: usize, is_negative: bool) {
+        self.words[index / 16] |= u16::from(is_negative) << (index % 16);
+    }
+
+    /// Takes the signs of the values that are not 0.
     pub fn collect(&mut self, values: &[i32]) {
-        let (negative, mut next) = (&mut self.negative[..], 0);
-        let (runs, rest) = values.as_chunks::<LANES>();
-        simd!({
-            let mut take = |run: &[i32]| {
-                let (room, mut taken): (&mut [u8; LANES], usize) =
-                    (negative[next..].first_chunk_mut().expect("room"), 0);
-                for &value in run {
-                    room[taken % LANES] = u8::from(value < 0);
-                    taken += usize::from(value != 0);
+        let words = &mut self.words[..];
+        in_runs!(|unit| {
+            let (mut next, mut pending) = (0, 0u32);
+            for at in (0..values.len()).step_by(LANES) {
+                let run = unit.run(load_padded(values, at)).cast::<u32>();
+                if run.is_zero() {
+                    continue;
                 }
-                next += taken;
-            };
-            runs.iter()
-                .filter(|run| run.iter().fold(0, |any, value| any | value) != 0)
-                .for_each(|run| take(run));
-            take(rest);
+                let (nonzero, word) = (!run.equals(0).flags(), next / 16);
+                pending |= (run >> 31 << ranks(unit, nonzero)).sum() << (next % 16);
+                next += nonzero.count_ones() as usize;
+                (words[word], words[word + 1]) = (pending as u16, (pending >> 16) as u16);
+                pending >>= 16 * (next / 16 - word);
+            }
         })
     }
 
+    /// Gives them to the values that are not 0.
     pub fn apply(&self, values: &mut [i32]) {
-        let (negative, mut next) = (&self.negative[..], 0);
-        let (runs, rest) = values.as_chunks_mut::<LANES>();
-        simd!({
-            let mut give = |run: &mut [i32]| {
-                let (signs, mut given): (&[u8; LANES], usize) =
-                    (negative[next..].first_chunk().expect("room"), 0);
-                for value in run {
-                    let flip = -i32::from(signs[given % LANES]);
-                    given += usize::from(*value != 0);
-                    *value = (*value ^ flip).wrapping_sub(flip);
+        let words = &self.words[..];
+        in_runs!(|unit| {
+            let mut next = 0;
+            for at in (0..values.len()).step_by(LANES) {
+                let run = unit.run(load_padded(values, at)).cast::<u32>();
+                if run.is_zero() {
+                    continue;
                 }
-                next += given;
-            };
-            runs.iter_mut()
-                .filter(|run| run.iter().fold(0, |any, value| any | value) != 0)
-                .for_each(|run| give(run));
-            give(rest);
+                let nonzero = !run.equals(0).flags();
+                let signs = (u32::from(words[next / 16]) | u32::from(words[next / 16 + 1]) << 16) >> (next % 16);
+                let flips = (unit.splat(signs) >> ranks(unit, nonzero) << 31).signed_shr(31);
+                store_clipped(values, at, ((run ^ flips) - flips).cast().cells);
+                next += nonzero.count_ones() as usize;
+            }
         })
     }
 
     /// Codes them in words of sixteen. The first words ride in the last states of the lanes.
-    pub fn code<C: Channel>(&mut self, channel: &mut C, in_lanes: bool) {
-        let pack = |signs: &[u8; 16]| {
-            let eight = |signs: &[u8; 8]| {
-                (u64::from_le_bytes(*signs).wrapping_mul(0x0102_0408_1020_4080) >> 56) as u16
-            };
-            let halves = signs.as_chunks().0;
-            if C::WRITES { eight(&halves[0]) | eight(&halves[1]) << 8 } else { 0 }
-        };
-        let unpack = |word: u16| from_fn(|bit| u8::from(word & 1 << bit != 0));
-        let words = self.negative.as_chunks_mut::<16>().0;
-        let carried = if in_lanes { LANES } else { 0 };
+    pub fn code(&mut self, channel: &mut impl Channel, in_lanes: bool) {
+        let (words, carried) = (&mut self.words[..], if in_lanes { LANES } else { 0 });
         if in_lanes {
-            let cargo = channel.close_lanes(from_fn(|lane| pack(&words[lane])));
-            words.iter_mut().zip(cargo).for_each(|(signs, word)| *signs = unpack(word));
+            let cargo = channel.close_lanes(from_fn(|lane| words[lane]));
+            words[..LANES].copy_from_slice(&cargo);
         }
-        for (index, signs) in words[..self.count.div_ceil(16)].iter_mut().enumerate().skip(carried) {
-            let count = (self.count - 16 * index).min(16) as u32;
-            let word = channel.few_bits(count, u32::from(pack(signs)) & ((1 << count) - 1));
-            if !C::WRITES {
-                *signs = unpack(word as u16);
-            }
+        for (index, word) in words[..self.count.div_ceil(16)].iter_mut().enumerate().skip(carried) {
+            *word = channel.few_bits((self.count - 16 * index).min(16) as u32, (*word).into()) as u16;
         }
     }
 }

@@ -37,8 +37,8 @@ fn follow_the_trellis(values: &mut [i32], bands: &Bands) {
             for (column, state) in states.iter_mut().enumerate().take(band.length(start)) {
                 let value = &mut values[start + column * band.column_stride];
                 let magnitude = value.unsigned_abs() / 2;
-                *value = value.signum() * trellis::size(*state, magnitude) as i32;
-                *state = trellis::next(*state, magnitude);
+                *value = value.signum() * (2 * magnitude - (*state & magnitude.min(1))) as i32;
+                *state = trellis::NEXT[*state as usize][magnitude as usize % 2];
             }
         }
     }

@@ -1,12 +1,14 @@
 //! Trellis-coded quantisation. Each column of a band has a state, which its magnitudes drive from
 //! row to row. Even states hold even integers, and odd states odd ones and zero.
 
+use crate::kernel::{Run, Unit};
+
 pub const STATES: usize = 8;
 /// The state that follows each, after an even and an odd magnitude.
 pub const NEXT: [[u32; 2]; STATES] = [[0, 2], [5, 7], [1, 3], [6, 4], [2, 0], [4, 6], [3, 1], [7, 5]];
 
 #[inline(always)]
-pub fn next(state: u32, magnitude: u32) -> u32 {
+pub fn next<const W: bool>(unit: Unit<W>, states: Run<u32, W>, magnitudes: Run<u32, W>) -> Run<u32, W> {
     const AFTER_EVEN: u32 = {
         let (mut packed, mut state) = (0, 0);
         while state < STATES {
@@ -15,11 +17,11 @@ pub fn next(state: u32, magnitude: u32) -> u32 {
         }
         packed
     };
-    (AFTER_EVEN >> (4 * state) & 7) ^ (magnitude & 1) << 1
+    (unit.splat(AFTER_EVEN) >> (states << 2) & 7) ^ (magnitudes & 1) << 1
 }
 
-/// The size of the integer that a magnitude stands for.
+/// The sizes of the integers that magnitudes stand for.
 #[inline(always)]
-pub fn size(state: u32, magnitude: u32) -> u32 {
-    (magnitude << 1).wrapping_sub(state & magnitude.min(1))
+pub fn sizes<const W: bool>(states: Run<u32, W>, magnitudes: Run<u32, W>) -> Run<u32, W> {
+    (magnitudes << 1) - (states & magnitudes.min(1))
 }

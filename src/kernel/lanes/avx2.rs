@@ -1,6 +1,6 @@
 //! The rANS lanes in two AVX2 registers.
 
-use super::shared::{LANES, Lanes, PRECISION, Steps, Tables, Words};
+use super::shared::{LANES, Lanes, PRECISION, Places, Steps, Tables, Words};
 use bytemuck::cast;
 use std::arch::x86_64::*;
 
@@ -50,8 +50,8 @@ fn refill(words: &mut Words, state: __m256i) -> __m256i {
 /// that packing two registers gives them. It does not depend on the states, so it does not wait.
 #[target_feature(enable = "avx2")]
 #[inline]
-fn ends_by_symbol(tables: &Tables, contexts: &Lanes, half: usize) -> [__m256i; 8] {
-    let ends = |lane: usize| cast::<_, [__m128i; 2]>(*tables.ends(contexts[lane]))[half];
+fn ends_by_symbol(tables: &Tables, places: &Places, half: usize) -> [__m256i; 8] {
+    let ends = |lane: usize| cast::<_, [__m128i; 2]>(*tables.ends_at(places, lane))[half];
     let pair = |lane: usize| {
         let (a, b) =
             (_mm256_set_m128i(ends(lane + 4), ends(lane)), _mm256_set_m128i(ends(lane + 5), ends(lane + 1)));
@@ -78,6 +78,7 @@ fn ends_by_symbol(tables: &Tables, contexts: &Lanes, half: usize) -> [__m256i; 8
 #[inline]
 pub fn symbols(words: &mut Words, tables: &Tables, contexts: &Lanes) -> Lanes {
     let ([a, b], zero): ([__m256i; 2], _) = (cast(words.states), _mm256_setzero_si256());
+    let rows = Places::of(contexts);
     let slot_bits = _mm256_set1_epi32((1 << PRECISION) - 1);
     let slots = _mm256_packus_epi32(_mm256_and_si256(a, slot_bits), _mm256_and_si256(b, slot_bits));
     // `slot - end` wraps for ends above the slot. Its least value is then the slot's place in its
@@ -85,7 +86,7 @@ pub fn symbols(words: &mut Words, tables: &Tables, contexts: &Lanes) -> Lanes {
     let (mut place, mut room, mut symbols) = (slots, zero, zero);
     for half in 0..2 {
         symbols = _mm256_add_epi16(symbols, _mm256_set1_epi16(8));
-        for ends in ends_by_symbol(tables, contexts, half) {
+        for ends in ends_by_symbol(tables, &rows, half) {
             let distance = _mm256_sub_epi16(slots, ends);
             place = _mm256_min_epu16(place, distance);
             room = _mm256_max_epu16(room, distance);

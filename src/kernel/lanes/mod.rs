@@ -10,10 +10,10 @@ mod neon;
 mod portable;
 mod shared;
 
-pub use shared::{CONTEXTS, IDLE, LANES, Lanes, PRECISION, SYMBOLS, Tables};
+pub use shared::{CONTEXTS, IDLE, Lanes, PRECISION, SYMBOLS, Tables};
 
 use super::isa::Isa;
-use shared::{LOWEST_STATE, Steps, Words};
+use shared::{LANES, LOWEST_STATE, Steps, Words};
 use std::cell::Cell;
 
 /// Calls the function of that name in the kernel for an instruction set.
@@ -71,14 +71,14 @@ impl LaneWriter {
 }
 
 /// Reads from the end of a stream. Junk gives junk, never a fault.
-pub struct LaneReader<'a> {
-    words: Words<'a>,
+pub struct LaneReader {
+    words: Words,
     isa: Isa,
 }
 
-impl<'a> LaneReader<'a> {
-    pub fn new(stream: &'a [u8]) -> Self {
-        Self { words: Words { states: [0; LANES], unread: stream }, isa: Isa::current() }
+impl LaneReader {
+    pub fn new(stream: &[u8]) -> Self {
+        Self { words: Words::new(stream), isa: Isa::current() }
     }
 
     /// Takes whole bytes off the end.

@@ -1,6 +1,8 @@
 //! What the rANS lanes of every instruction set share.
 
-pub const LANES: usize = 16;
+pub(super) use crate::kernel::run::LANES;
+use crate::kernel::real::{from_fn, settled};
+
 pub const CONTEXTS: usize = 80;
 pub const SYMBOLS: usize = 16;
 /// The context of a lane that codes nothing: its symbol is 0, and takes the whole range.
@@ -43,14 +45,20 @@ impl Tables {
         &self.ends[context.min(IDLE) as usize]
     }
 
+    #[cfg(target_arch = "x86_64")]
+    #[inline(always)]
+    pub(super) fn ends_at(&self, places: &Places, lane: usize) -> &[u16; SYMBOLS] {
+        // SAFETY: a place is that of a context in range.
+        unsafe { &*self.ends.as_ptr().byte_add(places.0[lane] as usize) }
+    }
+
     #[inline(always)]
     pub(super) fn packed_spans(&self, contexts: &Lanes, symbols: &Lanes) -> Lanes {
-        let cells: Lanes = std::array::from_fn(|lane| {
-            contexts[lane].min(IDLE) * SYMBOLS as u32 + symbols[lane] % SYMBOLS as u32
-        });
+        let cells: Lanes =
+            settled(from_fn(|lane| contexts[lane].min(IDLE) * SYMBOLS as u32 + symbols[lane] % SYMBOLS as u32));
         let spans = self.spans.as_flattened();
         // SAFETY: the context and the symbol were both brought into range.
-        cells.map(|cell| unsafe { *spans.get_unchecked(cell as usize) })
+        from_fn(|lane| unsafe { *spans.get_unchecked(cells[lane] as usize) })
     }
 
     /// A symbol's start and frequency.
@@ -67,6 +75,18 @@ impl Tables {
     }
 }
 
+/// Where each lane's ends lie in the tables, in bytes. They are found for all lanes at once.
+#[cfg(target_arch = "x86_64")]
+pub(super) struct Places(Lanes);
+
+#[cfg(target_arch = "x86_64")]
+impl Places {
+    #[inline(always)]
+    pub fn of(contexts: &Lanes) -> Self {
+        Self(settled(from_fn(|lane| contexts[lane].min(IDLE) * size_of::<[u16; SYMBOLS]>() as u32)))
+    }
+}
+
 /// What a writer has queued.
 #[derive(Default)]
 pub(super) struct Steps {
@@ -75,29 +95,33 @@ pub(super) struct Steps {
     pub are_bits: Vec<bool>,
 }
 
+/// The zeros before a stream, which a reader of junk may take for words.
+const PADDING: usize = 4 * LANES;
+
 /// The states of a reader's lanes, and the words that they have yet to take.
 #[repr(C, align(64))]
-pub(super) struct Words<'a> {
+pub(super) struct Words {
     pub states: Lanes,
-    /// Words are taken from its end.
-    pub unread: &'a [u8],
+    padded: Vec<u8>,
+    /// Words are taken from the end of so many bytes of the stream.
+    unread: usize,
 }
 
-impl Words<'_> {
-    /// The next words, the first of them last. Zeros lie before the start of the stream.
+impl Words {
+    pub fn new(stream: &[u8]) -> Self {
+        Self { states: [0; LANES], padded: [&[0; PADDING], stream].concat(), unread: stream.len() }
+    }
+
+    /// The next words, the first of them last.
     #[inline(always)]
     pub fn peek<const BYTES: usize>(&self) -> [u8; BYTES] {
-        #[cold]
-        fn padded<const BYTES: usize>(unread: &[u8]) -> [u8; BYTES] {
-            let mut words = [0; BYTES];
-            words[BYTES - unread.len()..].copy_from_slice(unread);
-            words
-        }
-        self.unread.last_chunk().copied().unwrap_or_else(|| padded(self.unread))
+        const { assert!(BYTES <= PADDING) };
+        // SAFETY: `unread` is at most the stream's length.
+        unsafe { self.padded.as_ptr().add(self.unread + PADDING - BYTES).cast::<[u8; BYTES]>().read() }
     }
 
     #[inline(always)]
     pub fn advance(&mut self, bytes: usize) {
-        self.unread = &self.unread[..self.unread.len().saturating_sub(bytes)];
+        self.unread = self.unread.saturating_sub(bytes);
     }
 }
