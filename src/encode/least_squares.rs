@@ -1,5 +1,6 @@
 //! Least squares on a few terms.
 
+use crate::kernel::Real;
 use crate::tucker::{Tensor, gram};
 
 /// The products of a table's columns: the terms, and last the target.
@@ -11,7 +12,7 @@ pub struct Sums {
 
 impl Sums {
     /// `ridge`, above 0, is added to each term's sum of squares.
-    pub fn of(rows: &Tensor<f64>, ridge: f64) -> Self {
+    pub fn of<R: Real>(rows: &Tensor<R>, ridge: f64) -> Self {
         Self { products: gram(rows, 1), ridge }
     }
 

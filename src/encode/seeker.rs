@@ -3,7 +3,7 @@
 /// A secant search on logarithms, for a measure that grows with the setting.
 pub struct Seeker {
     aim: f64,
-    slope: f64,
+    pub slope: f64,
     last: Option<(f64, f64)>,
     too_low: f64,
     too_high: f64,

@@ -44,7 +44,8 @@ impl Samples {
                     neighbours.begin_plane(unit, plane);
                     for row in 0..band.rows {
                         let start = band.start(plane, row);
-                        for (run, (given, columns)) in given.iter_mut().zip(neighbours.columns()).enumerate() {
+                        for (run, (given, columns)) in given.iter_mut().zip(neighbours.columns()).enumerate()
+                        {
                             let values = unit.run(band.gather(values, start, run)).cast::<u32>();
                             let sizes = (values & band.inside(unit, start, run)).abs().real() * scale;
                             (*given, columns.latest) = (sizes.cells, (sizes + Magnitudes::FLOOR).cells);
@@ -70,7 +71,8 @@ impl Samples {
         if expected > tuning::TELLING {
             let terms = neighbours.terms(row, column);
             self.terms.iter_mut().zip(terms).for_each(|(all, term)| all.push(term.unwrap_or(expected)));
-            let [left, right] = [column.wrapping_sub(1), column + 1].map(|k| *sizes.get(k).unwrap_or(&expected));
+            let [left, right] =
+                [column.wrapping_sub(1), column + 1].map(|k| *sizes.get(k).unwrap_or(&expected));
             self.beside.push(0.5 * (left + right) + Magnitudes::FLOOR);
             self.actual.push(sizes[column]);
         }

@@ -27,7 +27,7 @@ pub fn splits(region: &Region, settings: &Settings, long: bool) -> Vec<usize> {
         _ if edge == usize::MAX => edge,
         // Lengthening a chunk of small cross-section should not raise its cost for each value.
         1024..=4096 if edge == 128 && n > edge && shape.iter().filter(|&&n| n > 64).count() == 1 => 64,
-        fibres => edge.min(fibres.max(128)),
+        fibres => edge.min(fibres.max(256)),
     };
     let mut splits: Vec<usize> = shape.iter().map(|&n| n.div_ceil(edge_for(n))).collect();
     let lengths = |splits: &[usize]| -> Vec<usize> {

@@ -55,7 +55,7 @@ pub const RESTORATION_PAIR_BITS: f64 = 10.0;
 pub const RESTORATION_DEAREST: f64 = 0.06;
 /// The share of the squared error that it must remove at the default effort. It slows reading,
 /// and keeps regions from using the factors.
-pub const RESTORATION_LEAST_GAIN: f64 = 0.04;
+pub const RESTORATION_LEAST_GAIN: f64 = 0.07;
 
 // Frames
 
@@ -88,8 +88,15 @@ pub fn enough_error(effort: Effort) -> f64 {
 pub const NEARLY_ENOUGH: f64 = 0.97;
 pub const SMALL_BRICK: usize = 1 << 16;
 pub const TINY_CORE: usize = 100;
-/// A pyramid is only nearly orthonormal, so its core aims this much lower.
-pub const PYRAMID_ERROR_GAIN: f64 = 1.015;
+/// The power of the step that a core's squared error follows, until that is measured.
+pub const ERROR_SLOPE: f64 = 1.5;
+/// In a core of this many cells, a step is extrapolated over this many times the precision that is asked for.
+pub const SMOOTH_CORE: usize = 4096;
+pub const TRUSTED_WINDOWS: f64 = 1.5;
+/// A pyramid is only nearly orthonormal, and the trellis's error is estimated. A first try aims this
+/// much lower for them, where it lands most often.
+pub const PYRAMID_ERROR_GAIN: f64 = 1.05;
+pub const TRELLIS_ERROR_GAIN: f64 = 1.01;
 /// A core's step under a pointwise bound, in steps of its corrections.
 pub const CORE_STEP: f64 = 1.45;
 
@@ -128,7 +135,7 @@ pub const SHARPNESS: f32 = 22.0;
 pub const WAVELET_BIAS: f64 = 1.045;
 pub const HALF_OCTAVE_BIAS: f64 = 1.025;
 pub const LEARNED_BIAS: f64 = 0.99;
-pub const FACTOR_BIAS: f64 = 1.8;
+pub const FACTOR_BIAS: f64 = 1.5;
 /// And a pyramid beside wavelets: the first, plus the second where few coefficients are kept.
 pub const PYRAMID_BIAS: f64 = 0.93;
 pub const SPARSE_PYRAMID_BIAS: f64 = 0.06;
@@ -142,8 +149,6 @@ pub const LOCAL_BESIDE_LEARNED: f64 = 1.05;
 /// its ranks already drop a fifth of the error.
 pub const REPLAN: f64 = 0.4;
 pub const REPLAN_NEAR_NOISE: f64 = 0.85;
-/// Within this factor of each other, a pyramid and wavelets are both measured on the whole brick.
-pub const CLOSE_RACE: f64 = 1.3;
 /// If matrices take less than this share of a pyramid's bits, no other pyramid is tried.
 pub const PYRAMID_HOPELESS: f64 = 0.88;
 /// In squared steps: the error that pays for the bits of one coefficient, and of one number of a factor.
@@ -156,14 +161,14 @@ pub const FACTOR_STEP: f64 = 1.4;
 pub const FIBRE_DAMPING: f32 = 0.2;
 /// In squared steps: the variance that takes half a bit, when correlations are priced.
 pub const PROMISE_NOISE: f64 = 0.1;
+/// What `r` rows of `m` fibres must promise to pay for their factor, in bits of two fibres, over `r^2 / m`.
+/// Chance alone gives 0.72.
+pub const CHANCE_PROMISE: f64 = 4.0;
 /// The share of a fixed basis's gain over the cosines that those correlations must promise too.
 pub const PROMISE_RIVALRY: f64 = 0.5;
 /// A brick of at most this many cells takes the cosines unasked: a choice would cost more time than
 /// all the rest, to save a byte.
 pub const TINY_BRICK: usize = 256;
-/// The fibres that tell fixed bases apart, and the most hundredths of all fibres that a sample counts.
-pub const FIXED_FIBRES: usize = 48;
-pub const MOST_PERCENTS: usize = 200;
 /// The last axis is coded first if its rank is under this share of the one before; or, when only that
 /// one is local and so the last is steep, under the second.
 pub const SHORT_ROWS: f64 = 0.6;

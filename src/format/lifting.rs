@@ -93,46 +93,59 @@ fn across_rows<R: Real, const N: usize>(
     after: usize,
     direction: Direction,
 ) {
-    let (lifts, one, up, down) = (lifts::<R>(direction), R::one(), R::of(GAIN), R::of(1.0 / GAIN));
     let analyses = direction == Direction::Analysis;
-    let ([first_in, second_in], [first_out, second_out]) =
-        if analyses { ([one, one], [up, down]) } else { ([down, up], [one, one]) };
     let place =
         |cell: usize, halved: bool| after * if halved { cell / 2 + cell % 2 * n.div_ceil(2) } else { cell };
     // Each turn reads two rows, and finishes the two that lie three and four before the second.
-    let turn = |first: usize| {
-        let finished =
-            |i: usize| i.checked_sub(2 * REACH).filter(|&cell| cell < n).map(|cell| place(cell, analyses));
-        ([first, first + 1].map(|i| place(mirrored(i, n), !analyses)), [first, first + 1].map(finished))
-    };
-    let turns: Vec<_> = (usize::from(!analyses)..n + 2 * REACH).step_by(2).map(turn).collect();
+    let mut turns = Buffer::<[usize; 4]>::scratch((n + 2 * REACH - usize::from(!analyses)).div_ceil(2));
+    for (turn, first) in turns.iter_mut().zip((usize::from(!analyses)..).step_by(2)) {
+        let read = |i: usize| place(mirrored(i, n), !analyses);
+        let finished = |i: usize| {
+            if (2 * REACH..n + 2 * REACH).contains(&i) { place(i - 2 * REACH, analyses) } else { NOWHERE }
+        };
+        *turn = [read(first), read(first + 1), finished(first), finished(first + 1)];
+    }
     let turns = &turns[..];
     simd!(for (from, to) in from.chunks_exact(n * after).zip(to.chunks_exact_mut(n * after)) {
         for column in blocks::<N>(0, after) {
             // The last strip overlaps the one before.
             let column = column.min(after - N);
-            let mut earlier = [[R::zero(); N]; 4];
-            for turn in blocks::<1>(0, turns.len()) {
-                let ([first, second], finished) = turns[turn];
-                let (first, second): ([R; N], [R; N]) =
-                    (load(from, first + column), load(from, second + column));
-                let (mut target, mut latest): ([R; N], [R; N]) =
-                    (from_fn(|i| first[i] * first_in), from_fn(|i| second[i] * second_in));
-                let mut before = latest;
-                for step in 0..4 {
-                    let lifted = from_fn(|i| lifts[step].mul_add(earlier[step][i] + latest[i], target[i]));
-                    (target, before) = (earlier[step], latest);
-                    (earlier[step], latest) = (latest, lifted);
-                }
-                if let Some(at) = finished[0] {
-                    store::<_, N>(to, at + column, from_fn(|i| latest[i] * first_out));
-                }
-                if let Some(at) = finished[1] {
-                    store::<_, N>(to, at + column, from_fn(|i| before[i] * second_out));
-                }
+            match direction {
+                Direction::Analysis => down_strip::<R, N, true>(&from[column..], &mut to[column..], turns),
+                Direction::Synthesis => down_strip::<R, N, false>(&from[column..], &mut to[column..], turns),
             }
         }
     })
+}
+
+/// The place of a row that lies outside the matrix.
+const NOWHERE: usize = usize::MAX;
+
+#[inline(always)]
+fn down_strip<R: Real, const N: usize, const ANALYSES: bool>(from: &[R], to: &mut [R], turns: &[[usize; 4]]) {
+    let lifts = lifts::<R>(if ANALYSES { Direction::Analysis } else { Direction::Synthesis });
+    let scaled =
+        |row: [R; N], by: f64, is_due: bool| if is_due { from_fn(|i| row[i] * R::of(by)) } else { row };
+    let (mut earlier, last) =
+        ([[R::zero(); N]; 4], from.len().min(to.len()).checked_sub(N).expect("a whole strip"));
+    for turn in blocks::<1>(0, turns.len()) {
+        let [first, second, early, late] = turns[turn];
+        assert!(first <= last && second <= last);
+        let (mut target, mut latest) =
+            (scaled(load(from, first), 1.0 / GAIN, !ANALYSES), scaled(load(from, second), GAIN, !ANALYSES));
+        let mut before = latest;
+        for step in 0..4 {
+            let lifted = from_fn(|i| lifts[step].mul_add(earlier[step][i] + latest[i], target[i]));
+            (target, before) = (earlier[step], latest);
+            (earlier[step], latest) = (latest, lifted);
+        }
+        if early <= last {
+            store(to, early, scaled(latest, GAIN, ANALYSES));
+        }
+        if late <= last {
+            store(to, late, scaled(before, 1.0 / GAIN, ANALYSES));
+        }
+    }
 }
 
 /// Splits a batch of rows into even and odd cells with their mirrors, and lifts them all at once.

@@ -3,7 +3,7 @@
 //! It adds weighted differences to pairs of neighbours, each plain and clipped.
 
 use super::entropy::{Channel, code_signed, code_unsigned};
-use crate::kernel::{Real, blocks, from_fn, larger, load, simd, smaller, store_clipped};
+use crate::kernel::{LANES, Real, in_runs, larger, load, smaller, store_clipped};
 use crate::tucker::Tensor;
 
 /// Along the last three axes. A brick uses those that stay on its own axes.
@@ -89,23 +89,22 @@ impl<R: Real> Surrounded<R> {
 
     /// Where a cell of the tensor lies.
     #[inline(always)]
-    pub fn place(&self, cell: usize) -> usize {
+    fn place(&self, cell: usize) -> usize {
         let ([_, rows, columns], padded) = (self.shape, self.cells.shape());
         let (plane, row) = (cell / columns / rows + self.margins[0], cell / columns % rows + self.margins[1]);
         (plane * padded[1] + row) * padded[2] + cell % columns + REACH
     }
 
-    /// The plain and the clipped term of `N` cells, for one pair of neighbours.
+    /// The plain and the clipped term of one cell, for each pair of neighbours.
     #[inline(always)]
-    pub fn terms<const N: usize>(&self, place: usize, distance: usize, clip: R) -> [[R; N]; 2] {
-        let cells = &self.cells[..];
-        let (own, before, after): ([R; N], [R; N], [R; N]) =
-            (load(cells, place), load(cells, place - distance), load(cells, place + distance));
+    pub fn all_terms(&self, cell: usize, clip: R, terms: &mut [R]) {
+        let (cells, place) = (&self.cells[..], self.place(cell));
         let clipped = |difference: R| smaller(larger(difference, -clip), clip);
-        [
-            from_fn(|i| (before[i] - own[i]) + (after[i] - own[i])),
-            from_fn(|i| clipped(before[i] - own[i]) + clipped(after[i] - own[i])),
-        ]
+        for (pair, distance) in terms.as_chunks_mut().0.iter_mut().zip(&self.distances) {
+            let (before, after) =
+                (cells[place - distance] - cells[place], cells[place + distance] - cells[place]);
+            *pair = [before + after, clipped(before) + clipped(after)];
+        }
     }
 }
 
@@ -121,26 +120,31 @@ impl Restoration {
     }
 
     pub fn apply<R: Real>(&self, mut working: Tensor<R>) -> Tensor<R> {
-        let (around, clip) = (Surrounded::new(&working), R::of(self.clip as f64));
+        self.filter(&Surrounded::new(&working), &mut working);
+        working
+    }
+
+    pub fn filter<R: Real>(&self, around: &Surrounded<R>, out: &mut [R]) {
         let used = around.distances.iter().zip(&self.weights).filter(|(_, pair)| **pair != [0; 2]);
         let taps: Vec<(usize, [R; 2])> = used
             .map(|(&distance, pair)| (distance, pair.map(|weight| R::of(weight as f64 * WEIGHT_UNIT))))
             .collect();
-        let (out, columns) = (&mut working[..], around.shape[2]);
-        simd!(for start in (0..out.len()).step_by(columns) {
-            let place = around.place(start);
-            for column in blocks::<16>(0, columns) {
-                let mut sum = [R::zero(); 16];
-                for tap in blocks::<1>(0, taps.len()) {
-                    let (distance, weights) = taps[tap];
-                    let [plain, clipped] = around.terms::<16>(place + column, distance, clip);
-                    sum = from_fn(|i| weights[1].mul_add(clipped[i], weights[0].mul_add(plain[i], sum[i])));
+        let (cells, taps, clip, columns) =
+            (&around.cells[..], &taps[..], R::of(self.clip as f64), around.shape[2]);
+        in_runs!(|unit| for start in (0..out.len()).step_by(columns) {
+            let first = around.place(start);
+            for (column, place) in (0..columns).step_by(LANES).map(|column| (column, first + column)) {
+                let (own, mut sum) = (unit.run(load(cells, place)), unit.splat(R::zero()));
+                let (early, late) = (&cells[..place + LANES], &cells[place..]);
+                for &(distance, weights) in taps {
+                    let before = unit.run(load(early, place.wrapping_sub(distance))) - own;
+                    let after = unit.run(load(late, distance)) - own;
+                    let clipped = before.max(-clip).min(clip) + after.max(-clip).min(clip);
+                    sum = clipped.mul_add(weights[1], (before + after).mul_add(weights[0], sum));
                 }
-                let own: [R; 16] = load(&around.cells, place + column);
                 // The next row overwrites the excess.
-                store_clipped::<_, 16>(out, start + column, from_fn(|i| own[i] + sum[i]));
+                store_clipped(out, start + column, (own + sum).cells);
             }
-        });
-        working
+        })
     }
 }

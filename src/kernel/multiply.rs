@@ -6,7 +6,7 @@
 
 use super::isa::{Isa, simd};
 use super::vector::Vector;
-use super::{Buffer, Real};
+use super::{Buffer, Real, transpose};
 
 /// A matrix that lies in a slice at any strides.
 #[derive(Clone, Copy)]
@@ -55,6 +55,21 @@ impl<'a, R: Copy> View<'a, R> {
     }
 }
 
+impl<R: Real> View<'_, R> {
+    /// A row-major copy.
+    pub fn by_rows(self) -> Buffer<R> {
+        let mut copy = Buffer::scratch(self.rows * self.columns);
+        if self.row_stride == 1 && self.column_stride == self.rows && !copy.is_empty() {
+            transpose(&self.data[..copy.len()], &mut copy, self.rows);
+        } else {
+            for (i, row) in copy.chunks_exact_mut(self.columns.max(1)).enumerate() {
+                row.iter_mut().enumerate().for_each(|(j, cell)| *cell = self.at(i, j));
+            }
+        }
+        copy
+    }
+}
+
 /// Writes `a * b` for each of `bs` in turn into `out`, row-major.
 pub fn multiply<'a, R: Real>(a: View<R>, bs: impl IntoIterator<Item = View<'a, R>>, out: &mut [R]) {
     let mut scratch = Scratch {
@@ -66,7 +81,11 @@ pub fn multiply<'a, R: Real>(a: View<R>, bs: impl IntoIterator<Item = View<'a, R
     for b in bs {
         let (out, after) = rest.split_at_mut(a.rows * b.columns);
         rest = after;
-        product(a, b, out, &mut scratch);
+        if b.column_stride == 1 {
+            product(a, b, out, &mut scratch);
+        } else {
+            product(a, View::new(&b.by_rows(), b.rows, b.columns), out, &mut scratch);
+        }
     }
     assert!(rest.is_empty());
 }
@@ -101,7 +120,7 @@ fn is_zero<R: Real>(values: &[R]) -> bool {
 const PANEL_BYTES: usize = 256;
 
 fn product<R: Real>(a: View<R>, b: View<R>, out: &mut [R], scratch: &mut Scratch<R>) {
-    assert!(a.columns == b.rows && out.len() == a.rows * b.columns);
+    assert!(a.columns == b.rows && b.column_stride == 1 && out.len() == a.rows * b.columns);
     assert!(size_of_val(&scratch.panel[..]) >= b.rows * PANEL_BYTES && scratch.offsets.len() == b.rows);
     if out.is_empty() || a.columns == 0 {
         return out.fill(R::zero());
@@ -187,68 +206,118 @@ unsafe fn strip<R: Real, V: Vector<R>, const TALL: usize, const WIDE: usize>(
     out: &mut [R],
     scratch: &mut Scratch<R>,
 ) {
-    let span = WIDE * V::WIDTH;
-    let width = span.min(b.columns - first);
-    let tail = width - (WIDE - 1) * V::WIDTH;
-    let (panel, offsets) = (&mut scratch.panel[..b.rows * span], &mut scratch.offsets[..b.rows]);
-    // SAFETY: a view's cells lie in its slice, rows past the end repeat the last one and are not
-    // stored, and the last register of a row moves only `tail` values where the slice ends.
+    // SAFETY: the caller's contract, and each tile's rows are rows of `a`.
     unsafe {
-        // Packing the strip avoids the cache conflicts of power-of-two strides.
-        let mut kept = 0;
-        for k in 0..b.rows {
-            let packed = panel.get_unchecked_mut(kept * span..(kept + 1) * span);
-            let from = b.data.as_ptr().add(k * b.row_stride + first * b.column_stride);
-            if b.column_stride == 1 {
-                V::prefetch(from.wrapping_add(2 * span));
-                for v in 0..WIDE {
-                    let from = from.add(v * V::WIDTH);
-                    let value = if v + 1 < WIDE { V::load(from) } else { V::load_first(from, tail) };
-                    value.store(packed.as_mut_ptr().add(v * V::WIDTH));
+        let kept = pack::<R, V, WIDE>(b, first, a.column_stride, scratch);
+        let strip = Strip { a, columns: b.columns, first, kept, scratch };
+        let mut top = 0;
+        while top < a.rows {
+            // The last tile may overlap the one before.
+            top += match a.rows - top {
+                left if a.rows >= TALL && left > 4 || left >= TALL => {
+                    strip.tile::<V, TALL, WIDE>(top.min(a.rows - TALL), out)
                 }
-            } else {
-                for (j, slot) in packed.iter_mut().enumerate() {
-                    *slot = if j < width { *from.add(j * b.column_stride) } else { R::zero() };
-                }
-            }
-            *offsets.get_unchecked_mut(kept) = k * a.column_stride;
-            kept += usize::from(!packed[0].is_zero() || !is_zero(packed));
+                3.. if a.rows >= 4 => strip.tile::<V, 4, WIDE>(top.min(a.rows - 4), out),
+                _ if a.rows >= 2 => strip.tile::<V, 2, WIDE>(top.min(a.rows - 2), out),
+                _ => strip.tile::<V, 1, WIDE>(top, out),
+            };
         }
-        let panel = panel.as_ptr();
-        for top in (0..a.rows).step_by(TALL) {
-            let (mut rows, mut length) = ([a.data.as_ptr(); TALL], 0);
-            for (i, row) in rows.iter_mut().enumerate() {
-                *row = row.add((top + i).min(a.rows - 1) * a.row_stride);
-                length = length.max(scratch.lengths[(top + i).min(a.rows - 1)] as usize);
+    }
+}
+
+/// Copies the rows of a strip of `b` that are not all zeros into the panel, and counts them. That avoids
+/// the cache conflicts of power-of-two strides. Safety: as for [`strip`].
+#[inline(always)]
+unsafe fn pack<R: Real, V: Vector<R>, const WIDE: usize>(
+    b: View<R>,
+    first: usize,
+    factor_stride: usize,
+    scratch: &mut Scratch<R>,
+) -> usize {
+    let (span, panel, offsets) = (WIDE * V::WIDTH, scratch.panel.as_mut_ptr(), scratch.offsets.as_mut_ptr());
+    let (width, mut kept) = (span.min(b.columns - first), 0);
+    // SAFETY: a view's cells lie in its slice, and the scratch has room for every row.
+    unsafe {
+        for k in 0..b.rows {
+            let (from, to) = (b.data.as_ptr().add(k * b.row_stride + first), panel.add(kept * span));
+            V::prefetch(from.wrapping_add(2 * span));
+            let mut any = V::splat(R::zero());
+            for v in 0..WIDE {
+                let (from, count) = (from.add(v * V::WIDTH), width - v * V::WIDTH);
+                let value =
+                    if v + 1 < WIDE || width == span { V::load(from) } else { V::load_first(from, count) };
+                value.store(to.add(v * V::WIDTH));
+                any = any.or(value);
             }
-            let mut sums = [[V::splat(R::zero()); WIDE]; TALL];
+            *offsets.add(kept) = k * factor_stride;
+            kept += usize::from(!any.is_zero());
+        }
+    }
+    kept
+}
+
+/// A strip of output columns, whose rows of `b` are in the panel.
+struct Strip<'a, R> {
+    a: View<'a, R>,
+    columns: usize,
+    first: usize,
+    kept: usize,
+    scratch: &'a Scratch<R>,
+}
+
+impl<R: Real> Strip<'_, R> {
+    /// Computes `TALL` rows from `top` on, and returns that number. Safety: as for [`strip`], and `a` has them.
+    #[inline(always)]
+    unsafe fn tile<V: Vector<R>, const TALL: usize, const WIDE: usize>(
+        &self,
+        top: usize,
+        out: &mut [R],
+    ) -> usize {
+        let (a, span, scratch) = (self.a, WIDE * V::WIDTH, self.scratch);
+        // SAFETY: a view's cells lie in its slice, and where `out` ends, a register moves only its columns.
+        unsafe {
+            let rows = a.data.as_ptr().add(top * a.row_stride);
             // The kept rows ascend, so none past that many can meet a factor that is not zero.
-            for (k, &offset) in offsets[..kept.min(length)].iter().enumerate() {
+            let length = scratch
+                .lengths
+                .get_unchecked(top..top + TALL)
+                .iter()
+                .fold(0, |most, &length| length.max(most));
+            let mut sums = [[V::splat(R::zero()); WIDE]; TALL];
+            for (k, &offset) in
+                scratch.offsets.get_unchecked(..self.kept.min(length as usize)).iter().enumerate()
+            {
                 let mut right = [V::splat(R::zero()); WIDE];
                 for (v, right) in right.iter_mut().enumerate() {
-                    *right = V::load(panel.add(k * span + v * V::WIDTH));
+                    *right = V::load(scratch.panel.as_ptr().add(k * span + v * V::WIDTH));
                 }
-                for i in 0..TALL {
-                    let left = V::splat(*rows[i].add(offset));
+                for (i, sums) in sums.iter_mut().enumerate() {
+                    let left = V::splat(*rows.add(offset + i * a.row_stride));
                     for v in 0..WIDE {
-                        sums[i][v] = left.fused(right[v], sums[i][v]);
+                        sums[v] = left.fused(right[v], sums[v]);
                     }
                 }
             }
-            for (i, sums) in sums.iter().enumerate() {
-                if top + i < a.rows {
-                    let at = (top + i) * b.columns + first;
-                    let to = out.as_mut_ptr().add(at);
-                    for (v, sum) in sums.iter().enumerate() {
-                        if v + 1 < WIDE || at + span <= out.len() {
-                            sum.store(to.add(v * V::WIDTH));
-                        } else {
-                            sum.store_first(to.add(v * V::WIDTH), tail);
+            let start = top * self.columns + self.first;
+            let (to, tail) = (out.as_mut_ptr().add(start), self.columns - self.first - (WIDE - 1) * V::WIDTH);
+            let has_room = start + (TALL - 1) * self.columns + span <= out.len();
+            macro_rules! store {
+                (|$sum:ident, $to:ident| $store_last:expr) => {
+                    for (i, sums) in sums.iter().enumerate() {
+                        for (v, $sum) in sums.iter().enumerate() {
+                            let $to = to.add(i * self.columns + v * V::WIDTH);
+                            if v + 1 < WIDE { $sum.store($to) } else { $store_last }
                         }
                     }
-                }
+                };
+            }
+            if has_room {
+                store!(|sum, to| sum.store(to));
+            } else {
+                store!(|sum, to| sum.store_first(to, tail));
             }
         }
+        TALL
     }
 }
 

@@ -186,13 +186,15 @@ impl<T: Pod, const AVX2: bool> Run<T, AVX2> {
     #[inline(always)]
     pub fn neighbours(self, before: Self, after: Self) -> [Self; 4] {
         if_avx2!(T, {
-            let ([_, left], [low, high], [right, _]) = (before.registers(), self.registers(), after.registers());
+            let ([_, left], [low, high], [right, _]) =
+                (before.registers(), self.registers(), after.registers());
             let early = _mm256_permute2x128_si256::<0x21>(left, low);
             let middle = _mm256_permute2x128_si256::<0x21>(low, high);
             let late = _mm256_permute2x128_si256::<0x21>(high, right);
             [
                 self.unit.join([_mm256_alignr_epi8::<8>(low, early), _mm256_alignr_epi8::<8>(high, middle)]),
-                self.unit.join([_mm256_alignr_epi8::<12>(low, early), _mm256_alignr_epi8::<12>(high, middle)]),
+                self.unit
+                    .join([_mm256_alignr_epi8::<12>(low, early), _mm256_alignr_epi8::<12>(high, middle)]),
                 self.unit.join([_mm256_alignr_epi8::<4>(middle, low), _mm256_alignr_epi8::<4>(late, high)]),
                 self.unit.join([_mm256_alignr_epi8::<8>(middle, low), _mm256_alignr_epi8::<8>(late, high)]),
             ]
@@ -272,7 +274,11 @@ impl<R: Real, const AVX2: bool> Run<R, AVX2> {
 
     #[inline(always)]
     pub fn single(self) -> Run<f32, AVX2> {
-        if size_of::<R>() == 4 { self.cast() } else { self.unit.run(from_fn(|lane| self.cells[lane].single())) }
+        if size_of::<R>() == 4 {
+            self.cast()
+        } else {
+            self.unit.run(from_fn(|lane| self.cells[lane].single()))
+        }
     }
 
     /// The whole parts of numbers that are not negative, up to 2^30.
@@ -313,7 +319,12 @@ impl<const AVX2: bool> Run<u32, AVX2> {
     #[inline(always)]
     pub fn select<T: Pod>(self, set: Run<T, AVX2>, clear: Run<T, AVX2>) -> Run<T, AVX2> {
         let a = self;
-        lanewise!(T, self.unit, |a, set, clear| if a != 0 { set } else { clear }, _mm256_blendv_ps(clear, set, a))
+        lanewise!(
+            T,
+            self.unit,
+            |a, set, clear| if a != 0 { set } else { clear },
+            _mm256_blendv_ps(clear, set, a)
+        )
     }
 
     /// Each lane's highest bit, the first lane's lowest.

@@ -1,5 +1,7 @@
 //! One SIMD register of each instruction set, as far as the matrix multiply needs it.
 
+use bytemuck::{Pod, cast};
+
 /// # Safety
 /// Every method needs the register's instruction set, and pointers valid for the values it moves.
 pub trait Vector<R>: Copy {
@@ -12,6 +14,10 @@ pub trait Vector<R>: Copy {
     unsafe fn store_first(self, to: *mut R, count: usize);
     /// `self * factor + sum`, rounded once.
     unsafe fn fused(self, factor: Self, sum: Self) -> Self;
+    /// The bits of both.
+    unsafe fn or(self, other: Self) -> Self;
+    /// Whether no bit is set.
+    unsafe fn is_zero(self) -> bool;
     /// A hint, for which any address will do.
     unsafe fn prefetch(_: *const R) {}
 }
@@ -20,7 +26,7 @@ pub trait Vector<R>: Copy {
 #[derive(Clone, Copy)]
 pub struct Portable<R, const N: usize>([R; N]);
 
-impl<R: num_traits::Float, const N: usize> Vector<R> for Portable<R, N> {
+impl<R: num_traits::Float + Pod, const N: usize> Vector<R> for Portable<R, N> {
     const WIDTH: usize = N;
     #[inline(always)]
     unsafe fn splat(value: R) -> Self {
@@ -50,15 +56,24 @@ impl<R: num_traits::Float, const N: usize> Vector<R> for Portable<R, N> {
     unsafe fn fused(self, factor: Self, sum: Self) -> Self {
         Self(std::array::from_fn(|i| self.0[i].mul_add(factor.0[i], sum.0[i])))
     }
+    #[inline(always)]
+    unsafe fn or(self, other: Self) -> Self {
+        Self(cast(cast::<_, u128>(self.0) | cast::<_, u128>(other.0)))
+    }
+    #[inline(always)]
+    unsafe fn is_zero(self) -> bool {
+        cast::<_, u128>(self.0) == 0
+    }
 }
 
 #[cfg(target_arch = "x86_64")]
 mod x86 {
     use super::Vector;
+    use bytemuck::cast;
     use std::arch::x86_64::*;
 
     macro_rules! vector {
-        ($type:ty, $real:ty, $splat:ident, $load:ident, $store:ident, $fused:ident,
+        ($type:ty, $real:ty, $splat:ident, $load:ident, $store:ident, $fused:ident, $or:ident, $is_zero:ident,
          |$from:ident, $to:ident, $count:ident, $value:ident| $load_first:expr, $store_first:expr) => {
             impl Vector<$real> for $type {
                 const WIDTH: usize = size_of::<$type>() / size_of::<$real>();
@@ -94,6 +109,16 @@ mod x86 {
                     unsafe { $fused(self, factor, sum) }
                 }
                 #[inline(always)]
+                unsafe fn or(self, other: Self) -> Self {
+                    // SAFETY: the trait's contract.
+                    unsafe { $or(self, other) }
+                }
+                #[inline(always)]
+                unsafe fn is_zero(self) -> bool {
+                    // SAFETY: the trait's contract.
+                    unsafe { $is_zero(cast(self)) }
+                }
+                #[inline(always)]
                 unsafe fn prefetch(from: *const $real) {
                     // SAFETY: it reads nothing.
                     unsafe { _mm_prefetch::<_MM_HINT_T1>(from.cast()) }
@@ -109,24 +134,36 @@ mod x86 {
         _mm256_cmpgt_epi32(_mm256_set1_epi32(count as i32), _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7))
     }
 
+    #[target_feature(enable = "avx2")]
+    #[inline]
+    fn is_zero_256(bits: __m256i) -> bool {
+        _mm256_testz_si256(bits, bits) != 0
+    }
+
+    #[target_feature(enable = "avx512f")]
+    #[inline]
+    fn is_zero_512(bits: __m512i) -> bool {
+        _mm512_test_epi64_mask(bits, bits) == 0
+    }
+
     #[inline(always)]
     fn first_bits(count: usize) -> u32 {
         (1 << count) - 1
     }
 
-    vector! { __m256, f32, _mm256_set1_ps, _mm256_loadu_ps, _mm256_storeu_ps, _mm256_fmadd_ps,
+    vector! { __m256, f32, _mm256_set1_ps, _mm256_loadu_ps, _mm256_storeu_ps, _mm256_fmadd_ps, _mm256_or_ps, is_zero_256,
         |from, to, count, v| _mm256_maskload_ps(from, first_words(count)),
         _mm256_maskstore_ps(to, first_words(count), v)
     }
-    vector! { __m256d, f64, _mm256_set1_pd, _mm256_loadu_pd, _mm256_storeu_pd, _mm256_fmadd_pd,
+    vector! { __m256d, f64, _mm256_set1_pd, _mm256_loadu_pd, _mm256_storeu_pd, _mm256_fmadd_pd, _mm256_or_pd, is_zero_256,
         |from, to, count, v| _mm256_maskload_pd(from, first_words(2 * count)),
         _mm256_maskstore_pd(to, first_words(2 * count), v)
     }
-    vector! { __m512, f32, _mm512_set1_ps, _mm512_loadu_ps, _mm512_storeu_ps, _mm512_fmadd_ps,
+    vector! { __m512, f32, _mm512_set1_ps, _mm512_loadu_ps, _mm512_storeu_ps, _mm512_fmadd_ps, _mm512_or_ps, is_zero_512,
         |from, to, count, v| _mm512_maskz_loadu_ps(first_bits(count) as u16, from),
         _mm512_mask_storeu_ps(to, first_bits(count) as u16, v)
     }
-    vector! { __m512d, f64, _mm512_set1_pd, _mm512_loadu_pd, _mm512_storeu_pd, _mm512_fmadd_pd,
+    vector! { __m512d, f64, _mm512_set1_pd, _mm512_loadu_pd, _mm512_storeu_pd, _mm512_fmadd_pd, _mm512_or_pd, is_zero_512,
         |from, to, count, v| _mm512_maskz_loadu_pd(first_bits(count) as u8, from),
         _mm512_mask_storeu_pd(to, first_bits(count) as u8, v)
     }

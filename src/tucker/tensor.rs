@@ -1,6 +1,6 @@
 //! A dense array in C order, and its mode products.
 
-use crate::kernel::{Buffer, Real, View, multiply, simd, sum_by, transpose};
+use crate::kernel::{Buffer, Real, View, load, multiply, simd, store, sum_by, transpose};
 use bytemuck::Pod;
 use std::borrow::Cow;
 use std::ops::{Deref, DerefMut};
@@ -65,20 +65,18 @@ impl<T: Pod> Tensor<T> {
     /// A copy of the leading corner of this shape.
     pub fn corner(&self, shape: &[usize]) -> Self {
         let mut corner = Self::scratch(shape);
-        let mut rows = corner.chunks_exact_mut(shape[shape.len() - 1].max(1));
-        for_each_row(&self.shape, &vec![0; shape.len()], shape, |start| {
-            let row = rows.next().expect("one for each row of the corner");
-            row.copy_from_slice(&self[start..][..row.len()]);
+        let to = &mut corner[..];
+        for_each_piece(&self.shape, shape, |outer, inner, len| {
+            copy(&mut to[inner..][..len], &self.data[outer..][..len])
         });
         corner
     }
 
     /// Overwrites the leading corner.
     pub fn paste(&mut self, corner: &Self) {
-        let mut rows = corner.chunks_exact(corner.shape[corner.shape.len() - 1]);
-        for_each_row(&self.shape, &vec![0; corner.shape.len()], &corner.shape, |start| {
-            let row = rows.next().expect("one for each row of the corner");
-            self.data[start..][..row.len()].copy_from_slice(row);
+        let to = &mut self.data[..];
+        for_each_piece(&self.shape, &corner.shape, |outer, inner, len| {
+            copy(&mut to[outer..][..len], &corner[inner..][..len])
         });
     }
 
@@ -94,6 +92,32 @@ impl<T: Pod> Tensor<T> {
         let mut shape = self.shape.clone();
         shape.rotate_left(1);
         self.transposed(self.len() / self.shape[0], &shape)
+    }
+}
+
+/// Calls `visit` for each stretch of adjacent cells in a leading corner of this `shape`: with its start in
+/// the whole, its start in the corner, and its length.
+#[inline(always)]
+fn for_each_piece(whole: &[usize], shape: &[usize], mut visit: impl FnMut(usize, usize, usize)) {
+    let cut = (0..shape.len()).rfind(|&axis| shape[axis] != whole[axis]).unwrap_or(0);
+    let (after, rows) =
+        (whole[cut + 1..].iter().product::<usize>(), if cut > 0 { shape[cut - 1] } else { 1 });
+    let (len, stride, mut next) = (shape[cut] * after, whole[cut] * after, 0);
+    for_each_row(&whole[..cut], &vec![0; cut], &shape[..cut], |first| {
+        for row in first..first + rows {
+            visit(row * stride, next, len);
+            next += len;
+        }
+    });
+}
+
+/// `copy_from_slice`, without a call for a short row.
+#[inline(always)]
+fn copy<T: Copy>(to: &mut [T], from: &[T]) {
+    match from.len() {
+        len @ 4..=8 => [0, len - 4].into_iter().for_each(|at| store::<_, 4>(to, at, load(from, at))),
+        len @ 9..=16 => [0, len - 8].into_iter().for_each(|at| store::<_, 8>(to, at, load(from, at))),
+        _ => to.copy_from_slice(from),
     }
 }
 
@@ -129,10 +153,6 @@ impl<R: Real> Tensor<R> {
         result
     }
 
-    fn from_view(view: View<R>) -> Self {
-        Self::from_fn(view.rows(), view.columns(), |i, j| view.at(i, j))
-    }
-
     /// The mode product: `matrix` times every fibre along `axis`, where the tensor lies.
     pub fn times(&self, axis: usize, matrix: View<R>) -> Self {
         const FIBRES: usize = 240;
@@ -144,9 +164,13 @@ impl<R: Real> Tensor<R> {
             multiply(View::new(self, before, n), [matrix.transposed()], &mut result);
         } else if after == 1 {
             // Every strip of the matrix passes over a block of fibres while they are in cache.
-            let by_rows = Self::from_view(matrix.transposed());
+            let by_rows = matrix.transposed().by_rows();
             for (fibres, out) in self.chunks(FIBRES * n).zip(result.chunks_mut(FIBRES * matrix.rows())) {
-                multiply(View::new(fibres, fibres.len() / n, n), [by_rows.view()], out);
+                multiply(
+                    View::new(fibres, fibres.len() / n, n),
+                    [View::new(&by_rows, n, matrix.rows())],
+                    out,
+                );
             }
         } else {
             multiply(matrix, (0..before).map(|i| View::new(&self[i * n * after..], n, after)), &mut result);

@@ -96,7 +96,7 @@ pub fn choose<R: Real>(
         let (products, say) = correlations(sample, &cosines.coefficients.values, planned);
         let needed = search.least_promise + tuning::PROMISE_RIVALRY * (1.0 - least / cosines.bits());
         if search.least_promise == 0.0
-            || promise(&products, tuning::PROMISE_NOISE * say * planned * planned) >= needed
+            || promise(&products, tuning::PROMISE_NOISE * say * planned * planned, sample.count) >= needed
         {
             let vectors: Tensor<f64> = eigenvectors(&products);
             let coefficients =

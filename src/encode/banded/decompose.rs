@@ -67,7 +67,7 @@ impl<R: Real> Decomposed<R> {
                 * if is_local(before) && !is_local(last) { tuning::STEEP_ROWS } else { tuning::SHORT_ROWS };
         let core = if turned { tensor.turned() } else { tensor.into_owned() };
         let rounding = match search.effort {
-            Effort::Fast if 4 * core.len() > shape.iter().product() => Rounding::Plain,
+            Effort::Fast => Rounding::Plain,
             _ if search.trellis => Rounding::Trellis,
             _ => Rounding::ByNeighbours,
         };
@@ -149,7 +149,8 @@ impl<R: Real> Decomposition<R> for Decomposed<R> {
     }
 
     fn error_gain(&self) -> f64 {
-        if self.factors.iter().any(Option::is_none) { tuning::PYRAMID_ERROR_GAIN } else { 1.0 }
+        let pyramid = if self.factors.iter().any(Option::is_none) { tuning::PYRAMID_ERROR_GAIN } else { 1.0 };
+        pyramid * if self.quantiser.rounding == Rounding::Trellis { tuning::TRELLIS_ERROR_GAIN } else { 1.0 }
     }
 }
 

@@ -28,22 +28,24 @@ pub fn correlations<R: Real>(sample: &Sample<R>, cosines: &Tensor<R>, step: f64)
         (weight * libm::exp2f(-tuning::FIBRE_DAMPING * log2(1.0 + energy / floor))).sqrt()
     };
     let says: Vec<f32> = sample.weights.iter().zip(&sample.energies).map(say).collect();
-    let cosines = &cosines[..];
-    let total = says.iter().map(|&say| f64::from(say * say)).sum();
-    (
-        gram(&Tensor::from_fn(count, n, |fibre, i| R::of_f32(says[fibre]) * cosines[i * count + fibre]), 1),
-        total,
-    )
+    let mut weighted = Tensor::scratch(&[n, count]);
+    let (to, from, by) = (&mut weighted[..], &cosines[..], &says[..]);
+    simd!(for (to, from) in to.chunks_exact_mut(count).zip(from.chunks_exact(count)) {
+        to.iter_mut().zip(from).zip(by).for_each(|((to, &from), &say)| *to = from * R::of_f32(say));
+    });
+    (gram(&weighted.turned(), 1), says.iter().map(|&say| f64::from(say * say)).sum())
 }
 
 /// The share of the bits that undoing these correlations would save if all fibres were alike, from
-/// a determinant. `noise` is the sum of squares that takes half a bit.
-pub fn promise(correlations: &Tensor<f64>, noise: f64) -> f64 {
+/// a determinant. `noise` is the sum of squares that takes half a bit. So many `fibres` show some
+/// correlation by chance, and sending a basis for that costs more than it saves.
+pub fn promise(correlations: &Tensor<f64>, noise: f64, fibres: usize) -> f64 {
     let (n, mut work) = (correlations.shape()[0], correlations.clone());
     let cells = &mut work[..];
     simd!({
         let apart: f32 = (0..n).map(|i| log2((1.0 + cells[i * n + i] / noise) as f32)).sum();
-        let mut together = 0.0;
+        let loud: f64 = (0..n).map(|i| cells[i * n + i] / (cells[i * n + i] + noise)).sum();
+        let (chance, mut together) = (tuning::CHANCE_PROMISE * loud * loud / fibres as f64, 0.0);
         for k in 0..n {
             let (lead, below) = cells[k * n..].split_at_mut(n);
             let pivot = lead[k].max(0.0) + noise;
@@ -53,7 +55,7 @@ pub fn promise(correlations: &Tensor<f64>, noise: f64) -> f64 {
                 row[from..].iter_mut().zip(&lead[from..]).for_each(|(cell, lead)| *cell -= factor * lead);
             }
         }
-        1.0 - f64::from(together / apart.max(1e-6))
+        (f64::from(apart - together) - chance) / f64::from(apart.max(1e-6))
     })
 }
 

@@ -7,6 +7,7 @@ use crate::format::field::Bands;
 use crate::format::step::Step;
 use crate::kernel::{Real, blocks, from_fn, larger, log2, simd, smaller, store, sum_pairs_by};
 use crate::tucker::Tensor;
+use std::cell::Cell;
 
 const BLOCK: usize = 1024;
 
@@ -28,6 +29,8 @@ pub struct Quantiser<R> {
     /// Keeps the largest coefficient within 30 bits.
     finest: Step,
     pub rounding: Rounding,
+    /// The power of the step that the error was last seen to follow.
+    slope: Cell<f64>,
 }
 
 /// The whole number of steps for a magnitude of `steps`.
@@ -70,6 +73,7 @@ impl<R: Real> Quantiser<R> {
             core,
             reluctance,
             rounding: Rounding::Plain,
+            slope: Cell::new(tuning::ERROR_SLOPE),
         };
         let mut step = Step::near(guess);
         if rounding != Rounding::Plain {
@@ -114,14 +118,14 @@ impl<R: Real> Quantiser<R> {
         self.blocks().map(block).sum::<f64>() * step.size() * step.size()
     }
 
-    /// A step, sought from `guess`, whose error is just under `allowed`; or else the finest tried.
+    /// A step, sought from `guess`, whose error is about, or just under, `allowed`; or else the finest tried.
     pub fn step_for(&self, allowed: f64, guess: Step) -> Step {
         self.seek(allowed, guess, if self.rounding == Rounding::Plain { 0.96 } else { 0.98 }, 1.0)
     }
 
     /// Stops at an error between these shares of `allowed`.
     fn seek(&self, allowed: f64, guess: Step, least: f64, most: f64) -> Step {
-        let mut seeker = Seeker::new((0.35 * least + 0.65 * most) * allowed, 1.3);
+        let mut seeker = Seeker::new((0.35 * least + 0.65 * most) * allowed, self.slope.get());
         let (mut step, mut fitting) = (guess.max(self.finest), None);
         let mut tried = Vec::new();
         while tried.len() < 12 && !tried.contains(&step) {
@@ -134,6 +138,12 @@ impl<R: Real> Quantiser<R> {
                 }
             }
             let next = Step::near(seeker.after(step.size(), error));
+            self.slope.set(seeker.slope.clamp(0.2, 2.0));
+            // So short a way is as good as measured, in a core that is large enough to be smooth.
+            let reach = tuning::TRUSTED_WINDOWS * (most - least) * if tried.len() > 1 { 3.0 } else { 1.0 };
+            if self.core.len() >= tuning::SMOOTH_CORE && libm::log(error / allowed).abs() < reach {
+                return next.max(self.finest);
+            }
             step = if error > most * allowed { next.min(Step(step.0 - 1)) } else { next }.max(self.finest);
         }
         fitting.unwrap_or(step)

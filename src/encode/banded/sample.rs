@@ -33,7 +33,8 @@ pub struct Sample<R> {
     /// How many fibres each stands for.
     pub weights: Vec<f32>,
     pub energies: Vec<f32>,
-    /// How many fibres it was drawn from.
+    /// How many fibres it has, and how many it was drawn from.
+    pub count: usize,
     pub pool: usize,
 }
 
@@ -147,7 +148,7 @@ impl<R: Real> Sample<R> {
         let mut energies: Vec<f32> = picked.iter().map(|&fibre| sizes[fibre]).collect();
         weights.resize(width, 0.0);
         energies.resize(width, 0.0);
-        Self { fibres, weights, energies, pool: chances.len() }
+        Self { fibres, weights, energies, count: picked.len(), pool: chances.len() }
     }
 }
 

@@ -7,6 +7,9 @@ use crate::encode::Effort;
 pub struct Search {
     pub effort: Effort,
     pub density: Density,
+    /// The fibres that tell fixed bases apart, and the most hundredths of all fibres that a sample counts.
+    pub fixed_fibres: usize,
+    pub most_percents: usize,
     /// A basis is learned only if `n^3`, the eigensolver's work, is at most this many a value.
     pub eigen_work: usize,
     /// And only if the correlations in a sample promise to save this share of the bits.
@@ -17,6 +20,8 @@ pub struct Search {
     pub cut: f64,
     /// Whether a pyramid on all local axes but the first is tried too.
     pub tries_planes: bool,
+    /// Within this factor of each other, a pyramid and wavelets are both measured on the whole brick.
+    pub close_race: f64,
     pub trellis: bool,
 }
 
@@ -29,11 +34,14 @@ impl Search {
         let usual = Self {
             effort,
             density: Density { fibres: 6, transformed: Share::ALL, probed: Share(0.25, 12) },
-            eigen_work: 48,
+            fixed_fibres: 48,
+            most_percents: 200,
+            eigen_work: 24,
             least_promise: 0.05,
             longest: 256,
             cut: 1.0,
-            tries_planes: true,
+            tries_planes: false,
+            close_race: 1.12,
             trellis: true,
         };
         match effort {
@@ -42,7 +50,9 @@ impl Search {
                 density: Density { fibres: 4, transformed: Share(0.25, 12), ..usual.density },
                 eigen_work: 8,
                 least_promise: 0.1,
-                tries_planes: false,
+                fixed_fibres: 32,
+                most_percents: 8,
+                close_race: 1.0,
                 trellis: false,
                 ..usual
             },
@@ -52,6 +62,8 @@ impl Search {
                 least_promise: 0.0,
                 longest: 512,
                 cut: 0.8,
+                tries_planes: true,
+                close_race: 1.3,
                 ..usual
             },
         }

@@ -182,8 +182,8 @@ impl<'a, R: Real> Sweep<'a, R> {
             step => step,
         };
         // Learning a basis takes more fibres than choosing between fixed ones.
-        let least = if learns { density.fibres * n.max(16) } else { tuning::FIXED_FIBRES };
-        let wanted = least.max(density.fibres * (self.tensor.len() / n / 100).min(tuning::MOST_PERCENTS));
+        let least = if learns { density.fibres * n.max(16) } else { self.search.fixed_fibres };
+        let wanted = least.max(density.fibres * (self.tensor.len() / n / 100).min(self.search.most_percents));
         let sample = Sample::draw(&self.tensor, axis, &self.transformed, density, wanted, self.step);
         let mut choice = choose(&sample, forced, learns, left, self.step, &self.search);
         if choice.kind == Kind::Learned && !self.waiting.is_empty() && sample.pool < 2 * wanted {
@@ -275,7 +275,7 @@ impl<'a, R: Real> Sweep<'a, R> {
         };
         // A sample is too rough to settle a close race.
         if wavelet_bits.is_none()
-            && (1.0 / tuning::CLOSE_RACE..tuning::CLOSE_RACE).contains(&gain(last.wavelet_bits))
+            && (1.0 / self.search.close_race..self.search.close_race).contains(&gain(last.wavelet_bits))
         {
             *wavelet_bits = Some(self.bits_apart(&self.tensor, &self.waiting, last.planned));
         }

@@ -3,7 +3,9 @@
 use crate::encode::tuning;
 use crate::format::field::trellis::{NEXT, STATES};
 use crate::format::field::{Band, Bands};
-use crate::kernel::{Buffer, LANES, Lanes, Real, Unit, blocks, from_fn, in_runs, larger, load, simd, smaller, store};
+use crate::kernel::{
+    Buffer, LANES, Lanes, Real, Unit, blocks, from_fn, in_runs, larger, load, simd, smaller, store,
+};
 use crate::tucker::Tensor;
 
 /// Half a run, so that the costs of all states stay in registers.
@@ -61,7 +63,8 @@ pub fn quantise<R: Real>(core: &Tensor<R>, reluctance: &[f32], bands: &Bands, un
             let starts = &starts[first..starts.len().min(first + WINDOW)];
             let decided = if starts.len() < WINDOW { starts.len() } else { WINDOW - UNDECIDED };
             for (run, states) in states.iter_mut().enumerate() {
-                let (strip, rows, integers) = (&Strip { band, run, starts }, &mut rows[..starts.len()], &mut integers[..]);
+                let (strip, rows, integers) =
+                    (&Strip { band, run, starts }, &mut rows[..starts.len()], &mut integers[..]);
                 {
                     let (core, rows) = (&core[..], &mut *rows);
                     in_runs!(|unit| strip.aim(unit, core, scale, reluctance, rows));
@@ -80,7 +83,8 @@ pub fn quantise<R: Real>(core: &Tensor<R>, reluctance: &[f32], bands: &Bands, un
 /// Notes the best way into each state of each row, from the `first` states. Returns the best last ones.
 fn advance(rows: &mut [Row], first: &Lanes, width: usize) -> Lanes {
     simd!({
-        let mut costs: [[f32; LANES]; STATES] = from_fn(|state| from_fn(|k| if first[k] == state as u32 { 0.0 } else { 1e30 }));
+        let mut costs: [[f32; LANES]; STATES] =
+            from_fn(|state| from_fn(|k| if first[k] == state as u32 { 0.0 } else { 1e30 }));
         for at in blocks::<BLOCK>(0, width) {
             let mut old: [[f32; BLOCK]; STATES] = from_fn(|state| load(&costs[state], at));
             for index in blocks::<1>(0, rows.len()) {
@@ -130,7 +134,14 @@ struct Strip<'a> {
 
 impl Strip<'_> {
     #[inline(always)]
-    fn aim<R: Real, const W: bool>(&self, unit: Unit<W>, core: &[R], scale: R, reluctance: &[f32], rows: &mut [Row]) {
+    fn aim<R: Real, const W: bool>(
+        &self,
+        unit: Unit<W>,
+        core: &[R],
+        scale: R,
+        reluctance: &[f32],
+        rows: &mut [Row],
+    ) {
         for (row, &start) in rows.iter_mut().zip(self.starts) {
             let values = unit.run(self.band.gather(core, start, self.run));
             let sizes = values.abs() * scale;
@@ -146,7 +157,14 @@ impl Strip<'_> {
     /// Follows the choices back from the `last` states, and writes the first `decided` rows. Returns the
     /// states after them.
     #[inline(always)]
-    fn trace<const W: bool>(&self, unit: Unit<W>, decided: usize, last: Lanes, rows: &[Row], integers: &mut [i32]) -> Lanes {
+    fn trace<const W: bool>(
+        &self,
+        unit: Unit<W>,
+        decided: usize,
+        last: Lanes,
+        rows: &[Row],
+        integers: &mut [i32],
+    ) -> Lanes {
         let before = (0..STATES).fold(0u32, |packed, state| packed | (BEFORE[state] as u32) << (4 * state));
         let (mut states, mut after) = (unit.run(last), last);
         for (index, (row, &start)) in rows.iter().zip(self.starts).enumerate().rev() {
@@ -163,7 +181,13 @@ impl Strip<'_> {
             let fixed = unit.run(row.fixed);
             let flips = unit.splat(0u32) - (fixed & 1);
             let values = ((fixed.without(1) + sizes) ^ flips) - flips;
-            self.band.scatter(unit, integers, start, self.run, values & self.band.inside(unit, start, self.run));
+            self.band.scatter(
+                unit,
+                integers,
+                start,
+                self.run,
+                values & self.band.inside(unit, start, self.run),
+            );
         }
         after
     }

@@ -1,11 +1,13 @@
 //! Chooses a brick's frame.
 
 use super::job::{Bound, Fit, Tolerance};
-use crate::array::ElementType;
+use crate::array::{ElementType, Number, with_element};
+use crate::encode::source::Cells;
 use crate::encode::summary::Summary;
 use crate::encode::tuning;
 use crate::format::brick::{EXPONENTS, Frame, Trim};
 use crate::kernel::{Real, extremes_by, simd};
+use crate::tucker::Tensor;
 
 /// Whole units up to here are exact in `f64`.
 const MOST_UNITS: f64 = (1u64 << 52) as f64;
@@ -87,12 +89,15 @@ impl Frame {
         self.trim = Some(Trim { bits, shift: (shift * parts).round().clamp(-1e15, 1e15) as i64, widening });
     }
 
-    /// Working numbers for `values`; those that are not finite become 0.
-    pub fn to_working<R: Real>(self, values: &[f64], out: &mut [R]) {
-        let (centre, scale) = (self.centre(), 1.0 / self.unit());
-        simd!(for (out, value) in out.iter_mut().zip(values) {
+    /// The working numbers of `cells`. Those that are not finite become 0.
+    pub fn to_working<R: Real>(self, cells: &Cells) -> Tensor<R> {
+        let (centre, scale, mut tensor) = (self.centre(), 1.0 / self.unit(), Tensor::scratch(&cells.shape));
+        let (bytes, out) = (&cells.bytes[..], &mut tensor[..]);
+        with_element!(cells.element, T => simd!(for (out, cell) in out.iter_mut().zip(bytes.as_chunks().0) {
+            let value = T::from_ne_bytes(*cell).widen();
             *out = R::of(if value.is_finite() { (value - centre) * scale } else { 0.0 });
-        })
+        }));
+        tensor
     }
 
     /// Drops the limits that no working number passes.

@@ -1,9 +1,11 @@
 //! Fits the restoration filter to a model's error.
 
+use super::fill::patch;
 use super::glance::scattered;
+use crate::array::BLOCK;
 use crate::encode::{Effort, least_squares, tuning};
 use crate::format::restoration::{Restoration, Surrounded, WEIGHT_UNIT, fits};
-use crate::kernel::{Real, simd, sum_pairs_by};
+use crate::kernel::{Buffer, Real, simd, sum_pairs_by};
 use crate::tucker::Tensor;
 
 /// The filter that brings `working` nearest to `original` outside the holes, and its result, if it pays.
@@ -41,13 +43,13 @@ pub fn restored<R: Real>(
     let drawn: Vec<usize> =
         drawn.into_iter().filter(|&cell| holes.is_none_or(|holes| holes[cell] == 0)).collect();
     let terms = 2 * around.distances.len();
-    let mut rows = Tensor::scratch(&[drawn.len(), terms + 1]);
-    for (row, &cell) in rows.chunks_exact_mut(terms + 1).zip(&drawn) {
-        let place = around.place(cell);
-        for (pair, &distance) in row.as_chunks_mut::<2>().0.iter_mut().zip(&around.distances) {
-            *pair = around.terms::<1>(place, distance, R::of(clip)).map(|[term]| term.wide());
-        }
-        row[terms] = (original[cell] - working[cell]).wide();
+    let mut rows = Tensor::<R>::scratch(&[drawn.len(), terms + 1]);
+    {
+        let (rows, around, drawn, working) = (&mut rows[..], &around, &drawn[..], &working[..]);
+        simd!(for (row, &cell) in rows.chunks_exact_mut(terms + 1).zip(drawn) {
+            around.all_terms(cell, R::of(clip), &mut row[..terms]);
+            row[terms] = original[cell] - working[cell];
+        });
     }
     let mut sums = least_squares::Sums::of(&rows, error * error);
     // A fit flatters its own sample.
@@ -79,7 +81,8 @@ pub fn restored<R: Real>(
     }
     let restoration = Restoration { clip: clip as u64, weights: weights.as_chunks().0.to_vec() };
     // A sample can miss the few peaks that the filter would ruin.
-    let restored = restoration.apply(working.clone());
+    let mut restored = Tensor::scratch(working.shape());
+    restoration.filter(&around, &mut restored);
     (squared_error(original, &restored, holes) < (1.0 - least_gain) * squared_error(original, working, holes))
         .then_some((restoration, restored))
 }
@@ -88,12 +91,15 @@ fn squared_error<R: Real>(original: &[R], working: &[R], holes: Option<&[u8]>) -
     let square = |a: R, b: R| (a - b) * (a - b);
     match holes {
         None => simd!(sum_pairs_by(original, working, square)),
-        Some(holes) => original
-            .iter()
-            .zip(working)
-            .zip(holes)
-            .filter(|(_, hole)| **hole == 0)
-            .map(|((&a, &b), _)| square(a, b).wide())
-            .sum(),
+        Some(holes) => {
+            let mut open = Buffer::<R>::scratch(BLOCK);
+            let block = |((original, working), holes): ((&[R], &[R]), &[u8])| {
+                let open = &mut open[..original.len()];
+                open.copy_from_slice(working);
+                patch(open, holes, original);
+                squared_error(original, open, None)
+            };
+            original.chunks(BLOCK).zip(working.chunks(BLOCK)).zip(holes.chunks(BLOCK)).map(block).sum()
+        }
     }
 }

@@ -10,7 +10,6 @@ use crate::encode::{Effort, tuning};
 use crate::format::basis::LONGEST_AXIS;
 use crate::format::brick::Frame;
 use crate::kernel::{Real, simd};
-use crate::tucker::Tensor;
 
 impl Fit<'_> {
     pub fn transform(&self) -> Option<Vec<u8>> {
@@ -25,8 +24,7 @@ impl Fit<'_> {
 
     fn transform_in<R: Real>(&self, frame: Frame) -> Option<Vec<u8>> {
         let (cells, settings, holes) = (self.numbers, self.job.settings, self.masks.covered.as_deref());
-        let mut tensor = Tensor::<R>::scratch(&cells.shape);
-        cells.for_each_block(&[], |start, values| frame.to_working(values, &mut tensor[start..]));
+        let mut tensor = frame.to_working::<R>(cells);
         let mut open = tensor.len();
         if let Some(holes) = holes {
             let values = &mut tensor[..];

@@ -53,6 +53,18 @@ impl Fit<'_> {
             ));
             return Verdict { holds: squares <= budget, sum, squares, ..Verdict::default() };
         }
+        if let (Tolerance::Mean { .. }, ElementType::F64, true, Some((working, render))) =
+            (self.tolerance, cells.element, is_plain, picture.in_doubles())
+        {
+            let originals = cells.bytes.as_chunks().0;
+            let (sum, squares) = simd!(moments_by(
+                working,
+                originals,
+                #[inline(always)]
+                |working, cell| (render(working) - f64::from_ne_bytes(cell)) * scale
+            ));
+            return Verdict { holds: squares <= budget, sum, squares, ..Verdict::default() };
+        }
         let (mut verdict, mut largest, mut block) = (Verdict::default(), 0, block());
         let mut unmasked = block.clone();
         cells.for_each_block(&[], |start, originals| {

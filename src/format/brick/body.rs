@@ -74,6 +74,17 @@ pub fn paint<R: Real>(picture: &Picture<R>, finish: &Finish, element: ElementTyp
                 .for_each(|(cell, &working)| *cell = render(working).to_ne_bytes())
         );
     }
+    if let Some((working, render)) =
+        picture.in_doubles().filter(|_| element == ElementType::F64 && !finish.is_needed())
+    {
+        return simd!(
+            out.as_chunks_mut()
+                .0
+                .iter_mut()
+                .zip(working)
+                .for_each(|(cell, &working)| *cell = render(working).to_ne_bytes())
+        );
+    }
     let (mut block, size) = (block(), element.size());
     for (index, cells) in out.chunks_mut(BLOCK * size).enumerate() {
         let values = &mut block[..cells.len() / size];

@@ -50,6 +50,13 @@ impl<'a, R: Real> Picture<'a, R> {
         })
     }
 
+    /// The working numbers, and a function that renders one, where nothing else has a say in it.
+    pub fn in_doubles(&self) -> Option<(&'a [R], impl Fn(R) -> f64 + Copy + use<R>)> {
+        let (centre, unit, (low, high)) = (self.frame.centre(), self.frame.unit(), self.frame.limits());
+        let render = move |working: R| smaller(larger(working.wide() * unit + centre, low), high);
+        Some((self.working.filter(|_| self.corrections.is_none() && !self.frame.whole)?, render))
+    }
+
     /// The working numbers, and a function that renders one and rounds it to `f32`, where `f32`
     /// arithmetic gives the same bits. Rounding a sum of two singles twice changes nothing.
     pub fn in_singles(&self) -> Option<(&'a [R], impl Fn(R) -> f32 + Copy + use<R>)> {

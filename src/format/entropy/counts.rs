@@ -39,16 +39,16 @@ impl Counts {
     #[inline(never)]
     fn rebuild(&mut self, context: usize) {
         simd!({
-        let counts = &mut self.counts[context];
-        let total: u32 = counts.iter().sum();
-        let scale = (((1 << PRECISION) - SYMBOLS as u32) << 16) / total;
-        let mut frequencies = from_fn(|symbol| 1 + ((counts[symbol] * scale) >> 16));
-        frequencies[0] += (1 << PRECISION) - frequencies.iter().sum::<u32>();
-        self.tables.set(context, &frequencies);
-        self.patience[context] = 1 + total / (8 * WEIGHT);
-        if total > FORGET_ABOVE {
-            *counts = counts.map(|count| count / 2);
-        }
+            let counts = &mut self.counts[context];
+            let total: u32 = counts.iter().sum();
+            let scale = (((1 << PRECISION) - SYMBOLS as u32) << 16) / total;
+            let mut frequencies = from_fn(|symbol| 1 + ((counts[symbol] * scale) >> 16));
+            frequencies[0] += (1 << PRECISION) - frequencies.iter().sum::<u32>();
+            self.tables.set(context, &frequencies);
+            self.patience[context] = 1 + total / (8 * WEIGHT);
+            if total > FORGET_ABOVE {
+                *counts = counts.map(|count| count / 2);
+            }
         })
     }
 

@@ -178,7 +178,8 @@ impl Magnitudes {
         let low_bits = (unit.splat(1u32) << shifts) - 1;
         let raised = magnitudes + low_bits;
         let (mut numbers, mut raw) = (raised >> shifts, (raised & low_bits).without(magnitudes.equals(0)));
-        let symbols = unit.run(channel.lane_symbols(&self.counts.tables, &contexts, numbers.min(ESCAPE).cells));
+        let symbols =
+            unit.run(channel.lane_symbols(&self.counts.tables, &contexts, numbers.min(ESCAPE).cells));
         let counts = shifts.without(symbols.equals(0));
         if !counts.is_zero() {
             raw = unit.run(channel.lane_bits(&counts.cells, raw.cells));

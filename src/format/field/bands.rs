@@ -210,12 +210,23 @@ impl Band {
         fn apart<T: bytemuck::Pod>(cells: &[T], start: usize, stride: usize) -> [T; LANES] {
             from_fn(|lane| cells[(start + lane * stride).min(cells.len() - 1)])
         }
-        if self.is_folded() { apart(field, start, self.column_stride) } else { load_padded(field, start + run * LANES) }
+        if self.is_folded() {
+            apart(field, start, self.column_stride)
+        } else {
+            load_padded(field, start + run * LANES)
+        }
     }
 
     /// Adds a run, which has zeros past the row's end, to a field that began as zeros.
     #[inline(always)]
-    pub fn scatter<const W: bool>(&self, unit: Unit<W>, field: &mut [i32], start: usize, run: usize, values: Run<u32, W>) {
+    pub fn scatter<const W: bool>(
+        &self,
+        unit: Unit<W>,
+        field: &mut [i32],
+        start: usize,
+        run: usize,
+        values: Run<u32, W>,
+    ) {
         #[inline(never)]
         fn apart(cells: &mut [i32], first: usize, stride: usize, values: [u32; LANES]) {
             for (lane, value) in values.into_iter().enumerate() {

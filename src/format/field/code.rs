@@ -120,16 +120,25 @@ impl<C: Channel> Walk<'_, '_, C> {
                 let start = band.start(plane, row);
                 self.begin_row(unit, start, cells);
                 let is_blind = row == 0 && !self.neighbours.has_backdrop();
-                let (channel, coder, columns) = (&mut *self.channel, &mut *self.coder, self.neighbours.columns());
+                let (channel, coder, columns) =
+                    (&mut *self.channel, &mut *self.coder, self.neighbours.columns());
                 coder.left = None;
                 if is_blind {
                     code_first_row(channel, coder, cells, columns);
                 } else if splits {
-                    code_split_row(unit, channel, coder, cells, columns, f32::from(self.style.weights.beside) / 16.0);
+                    code_split_row(
+                        unit,
+                        channel,
+                        coder,
+                        cells,
+                        columns,
+                        f32::from(self.style.weights.beside) / 16.0,
+                    );
                 } else {
                     for (cells, columns) in cells.iter_mut().zip(&*columns) {
                         let (expected, roles) = (unit.run(columns.expected), unit.run(cells.roles));
-                        cells.magnitudes = coder.code_run(unit, channel, expected, roles, unit.run(cells.magnitudes)).cells;
+                        cells.magnitudes =
+                            coder.code_run(unit, channel, expected, roles, unit.run(cells.magnitudes)).cells;
                     }
                 }
                 nonzero += self.end_row(unit, start, cells);
@@ -192,10 +201,17 @@ fn sizes<const W: bool>(magnitudes: Run<u32, W>, scale: f32) -> Run<f32, W> {
 
 /// With nothing earlier to go by, each magnitude follows the ones before it.
 #[inline(never)]
-fn code_first_row<C: Channel>(channel: &mut C, coder: &mut Magnitudes, cells: &mut [Cells], columns: &mut [Columns]) {
+fn code_first_row<C: Channel>(
+    channel: &mut C,
+    coder: &mut Magnitudes,
+    cells: &mut [Cells],
+    columns: &mut [Columns],
+) {
     let mut left = None;
     for (cells, columns) in cells.iter_mut().zip(columns) {
-        for ((magnitude, role), expected) in cells.magnitudes.iter_mut().zip(cells.roles).zip(&mut columns.expected) {
+        for ((magnitude, role), expected) in
+            cells.magnitudes.iter_mut().zip(cells.roles).zip(&mut columns.expected)
+        {
             (*expected, *magnitude) = (left.unwrap_or(0.0), if C::WRITES { *magnitude } else { 0 });
             if role != IDLE {
                 *magnitude = match left {

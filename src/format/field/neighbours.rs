@@ -196,12 +196,14 @@ impl<'a> Neighbours<'a> {
         let (width, area) = (self.width, self.band.rows * self.width);
         let [before, parent_plane, slab_before] = self.earlier_planes();
         let [parent, sibling] = relatives(&self.traces, self.band, &self.sibling, plane);
-        let applies = [before, before, before, parent_plane, slab_before, parent.and(Some(0)), sibling.and(Some(0))];
+        let applies =
+            [before, before, before, parent_plane, slab_before, parent.and(Some(0)), sibling.and(Some(0))];
         let present: [f32; BACKDROP] = from_fn(|term| applies[term].map_or(0.0, |_| self.weights[term]));
         let total = present.iter().fold(0.0, |sum, weight| sum + weight);
         let shares: [f32; BACKDROP] = from_fn(|term| present[term] / total);
 
-        let (cells, blurred) = (&mut self.cells[..area], |plane: usize| &self.blurred[plane * self.plane_stride..]);
+        let (cells, blurred) =
+            (&mut self.cells[..area], |plane: usize| &self.blurred[plane * self.plane_stride..]);
         if let Some(before) = before {
             for ((cells, history), near) in cells.iter_mut().zip(&*self.history).zip(blurred(before)) {
                 let sum = unit.run(*near).mul_add(shares[1], unit.run(history.same) * shares[0]);
@@ -229,7 +231,10 @@ impl<'a> Neighbours<'a> {
                 }
             }
         }
-        self.columns.iter_mut().zip(&cells[..width]).for_each(|(columns, cells)| columns.expected = cells.backdrop);
+        self.columns
+            .iter_mut()
+            .zip(&cells[..width])
+            .for_each(|(columns, cells)| columns.expected = cells.backdrop);
 
         (self.backdrop_weight, self.plane_share) = (total, before.map_or(1.0, |_| PLANE_SHARE));
         for (shares, parent) in self.shares.iter_mut().zip([0.0, self.weights[10]]) {
@@ -253,10 +258,13 @@ impl<'a> Neighbours<'a> {
     pub fn terms(&self, row: usize, column: usize) -> [Option<f32>; TERMS] {
         let (run, lane, above) = (column / LANES, column % LANES, row.checked_sub(1));
         let (at, columns, unit) = (row * self.width + run, &self.columns[run], Unit::PLAIN);
-        let trend = above.map_or(1.0, |_| trend(unit.splat(columns.far[lane]), unit.splat(columns.backdrop[lane])).cells[0]);
+        let trend = above.map_or(1.0, |_| {
+            trend(unit.splat(columns.far[lane]), unit.splat(columns.backdrop[lane])).cells[0]
+        });
         let near_row = |row: usize| self.cells[row * self.width + run].near[lane];
         let earlier = self.earlier_planes();
-        let [b, d, e] = earlier.map(|plane| Some(self.blurred[plane? * self.plane_stride + at][lane] * trend));
+        let [b, d, e] =
+            earlier.map(|plane| Some(self.blurred[plane? * self.plane_stride + at][lane] * trend));
         let history = earlier[0].map(|_| &self.history[at]);
         let (a, c) = history.map(|history| (history.same[lane] * trend, history.far[lane] * trend)).unzip();
         let [f, g] = relatives(&self.traces, self.band, &self.sibling, self.plane).map(|plane| {
@@ -281,15 +289,19 @@ impl<'a> Neighbours<'a> {
         // The first and the last magnitude stand for those beyond them.
         let (first, end) = (columns[0].latest[0], band.columns - 1);
         let last = unit.splat(columns[end / LANES].latest[end % LANES]);
-        let (mut before, mut own) = (unit.splat(first), unit.first(band.columns as isize).select(unit.run(columns[0].latest), last));
+        let (mut before, mut own) =
+            (unit.splat(first), unit.first(band.columns as isize).select(unit.run(columns[0].latest), last));
         for run in 0..width {
             let after = match columns.get(run + 1) {
-                Some(next) => unit.first(band.columns as isize - ((run + 1) * LANES) as isize).select(unit.run(next.latest), last),
+                Some(next) => unit
+                    .first(band.columns as isize - ((run + 1) * LANES) as isize)
+                    .select(unit.run(next.latest), last),
                 None => last,
             };
             let [a, b, d, e] = own.neighbours(before, after);
             // The columns of a folded line are not neighbours.
-            let (near, far) = if band.is_folded() { (own, own) } else { (near([b, own, d]), far([a, b, own, d, e])) };
+            let (near, far) =
+                if band.is_folded() { (own, own) } else { (near([b, own, d]), far([a, b, own, d, e])) };
             let (at, columns) = (row * width + run, &mut columns[run]);
             cells[at].near = near.cells;
             if band.slab > 1 {
@@ -303,7 +315,8 @@ impl<'a> Neighbours<'a> {
             if let Some(below) = cells.get(at + width) {
                 let rows = same.mul_add(shares[1], unit.run(cells[parent + run].near) * shares[4]);
                 let rows = far.mul_add(shares[3], near.mul_add(shares[2], rows));
-                columns.expected = (unit.run(below.backdrop) * shares[0]).mul_add(trend(far, backdrop), rows).cells;
+                columns.expected =
+                    (unit.run(below.backdrop) * shares[0]).mul_add(trend(far, backdrop), rows).cells;
             }
             (before, own) = (own, after);
         }
@@ -316,10 +329,12 @@ impl<'a> Neighbours<'a> {
             return;
         }
         // The first and the last row stand for those beyond them.
-        let (cells, blurred) = (&self.cells[..area], &mut self.blurred[self.plane * self.plane_stride..][..area]);
+        let (cells, blurred) =
+            (&self.cells[..area], &mut self.blurred[self.plane * self.plane_stride..][..area]);
         for (at, blurred) in blurred.iter_mut().enumerate() {
             let own = &cells[at];
-            let (above, below) = (cells.get(at.wrapping_sub(width)).unwrap_or(own), cells.get(at + width).unwrap_or(own));
+            let (above, below) =
+                (cells.get(at.wrapping_sub(width)).unwrap_or(own), cells.get(at + width).unwrap_or(own));
             *blurred = near([unit.run(above.near), unit.run(own.near), unit.run(below.near)]).cells;
         }
         if let Some(share) = self.share {
@@ -327,7 +342,9 @@ impl<'a> Neighbours<'a> {
             match relatives(&self.traces, self.band, &self.sibling, self.plane) {
                 [_, None] => means.copy_from_slice(blurred),
                 [_, Some(sibling)] => {
-                    for (row, (means, own)) in means.chunks_exact_mut(width).zip(blurred.chunks_exact(width)).enumerate() {
+                    for (row, (means, own)) in
+                        means.chunks_exact_mut(width).zip(blurred.chunks_exact(width)).enumerate()
+                    {
                         for ((mean, own), earlier) in means.iter_mut().zip(own).zip(sibling.row(row)) {
                             *mean = unit.run(*own).mul_add(share, unit.run(*earlier) * (1.0 - share)).cells;
                         }
@@ -338,8 +355,10 @@ impl<'a> Neighbours<'a> {
         if self.band.slab > 1 {
             let history = &mut self.history[..area];
             for run in 0..width {
-                let (first, second) = (history[run].far_in_row, history[1.min(rows - 1) * width + run].far_in_row);
-                let (mut a, mut b, mut c, mut d) = (unit.run(first), unit.run(first), unit.run(first), unit.run(second));
+                let (first, second) =
+                    (history[run].far_in_row, history[1.min(rows - 1) * width + run].far_in_row);
+                let (mut a, mut b, mut c, mut d) =
+                    (unit.run(first), unit.run(first), unit.run(first), unit.run(second));
                 for row in 0..rows {
                     let e = unit.run(history[(row + 2).min(rows - 1) * width + run].far_in_row);
                     follow(unit, &mut history[row * width + run].far, self.plane_share, far([a, b, c, d, e]));
@@ -352,7 +371,12 @@ impl<'a> Neighbours<'a> {
 
 /// For one of a band's planes: that of the parent band, and that of the siblings' mean.
 #[inline(always)]
-fn relatives<'a>(traces: &'a [Option<Trace>], band: &Band, sibling: &Option<Relative>, plane: usize) -> [Option<Plane<'a>>; 2] {
+fn relatives<'a>(
+    traces: &'a [Option<Trace>],
+    band: &Band,
+    sibling: &Option<Relative>,
+    plane: usize,
+) -> [Option<Plane<'a>>; 2] {
     let of = |relative: &Option<Relative>, is_parent: bool| {
         let relative = relative.as_ref()?;
         let Trace { rows, width, blurred, level_mean } = traces[relative.band].as_ref()?;

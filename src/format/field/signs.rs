@@ -75,7 +75,8 @@ impl Signs {
                     continue;
                 }
                 let nonzero = !run.equals(0).flags();
-                let signs = (u32::from(words[next / 16]) | u32::from(words[next / 16 + 1]) << 16) >> (next % 16);
+                let signs =
+                    (u32::from(words[next / 16]) | u32::from(words[next / 16 + 1]) << 16) >> (next % 16);
                 let flips = (unit.splat(signs) >> ranks(unit, nonzero) << 31).signed_shr(31);
                 store_clipped(values, at, ((run ^ flips) - flips).cast().cells);
                 next += nonzero.count_ones() as usize;

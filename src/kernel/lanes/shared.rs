@@ -1,7 +1,7 @@
 //! What the rANS lanes of every instruction set share.
 
-pub(super) use crate::kernel::run::LANES;
 use crate::kernel::real::{from_fn, settled};
+pub(super) use crate::kernel::run::LANES;
 
 pub const CONTEXTS: usize = 80;
 pub const SYMBOLS: usize = 16;
@@ -54,8 +54,9 @@ impl Tables {
 
     #[inline(always)]
     pub(super) fn packed_spans(&self, contexts: &Lanes, symbols: &Lanes) -> Lanes {
-        let cells: Lanes =
-            settled(from_fn(|lane| contexts[lane].min(IDLE) * SYMBOLS as u32 + symbols[lane] % SYMBOLS as u32));
+        let cells: Lanes = settled(from_fn(|lane| {
+            contexts[lane].min(IDLE) * SYMBOLS as u32 + symbols[lane] % SYMBOLS as u32
+        }));
         let spans = self.spans.as_flattened();
         // SAFETY: the context and the symbol were both brought into range.
         from_fn(|lane| unsafe { *spans.get_unchecked(cells[lane] as usize) })
