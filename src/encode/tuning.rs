@@ -55,7 +55,7 @@ pub const RESTORATION_PAIR_BITS: f64 = 10.0;
 pub const RESTORATION_DEAREST: f64 = 0.06;
 /// The share of the squared error that it must remove at the default effort. It slows reading,
 /// and keeps regions from using the factors.
-pub const RESTORATION_LEAST_GAIN: f64 = 0.07;
+pub const RESTORATION_LEAST_GAIN: f64 = 0.05;
 
 // Frames
 
@@ -206,6 +206,8 @@ pub const SPARE_COEFFICIENTS: f64 = 32.0;
 
 // Other ways to store a brick
 
+/// About the least that a brick spends before its first value.
+pub const HEAD_BYTES: usize = 6;
 /// A value that fills this share of the cells may pay for a mask.
 pub const COMMON_SHARE: f64 = 0.1;
 /// The bits of a mask for each cell on its border.

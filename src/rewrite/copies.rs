@@ -11,6 +11,7 @@ use crate::encode::{KEPT, Settings, Target};
 use crate::error::Result;
 use std::borrow::Cow;
 use std::cmp::Reverse;
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 /// How many unfinished copies a chunk is held against, and how many chunks that it may begin.
@@ -83,13 +84,13 @@ fn glance(memory: &Memory, known: &Known, chunk: Chunk) -> Result<Arc<Shown>> {
 /// A stream that decodes to the chunk, and whether it is distinctive.
 fn find(memory: &Memory, kind: Kind, chunk: Chunk) -> Result<Option<(Vec<u8>, bool)>> {
     let lookalikes = memory.state().library.lookalikes(kind, chunk, None);
-    let mut last_digest: Option<(&Region, u64)> = None;
+    let mut digests = BTreeMap::new();
     for known in &lookalikes {
-        if let Some(&theirs) = known.digest.get() {
-            last_digest.take_if(|(hull, _)| **hull != known.hull);
-            if last_digest.get_or_insert_with(|| (&known.hull, chunk.digest(&known.hull, 0))).1 != theirs {
-                continue;
-            }
+        let hull = &known.hull;
+        let mut ours =
+            || *digests.entry((&hull.origin, &hull.shape)).or_insert_with(|| chunk.digest(hull, 0));
+        if known.digest.get().is_some_and(|&theirs| theirs != ours()) {
+            continue;
         }
         // nccopy hides the fill value from the filter, and pads with zeros in its place.
         let padding = [known.background, known.fill, chunk.fill(), 0];

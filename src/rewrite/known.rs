@@ -9,7 +9,7 @@ use std::sync::OnceLock;
 use twox_hash::{XxHash3_64, XxHash3_128};
 
 /// Witnesses from the start of the data, which the first slices of a copy already show.
-const LEADING: usize = 4;
+pub const LEADING: usize = 4;
 /// The most witnesses that are spread over the rest.
 const SPREAD: usize = 28;
 /// So many edges agree between two chunks only if the values of one came from the other.

@@ -40,7 +40,7 @@ impl Search {
             least_promise: 0.05,
             longest: 256,
             cut: 1.0,
-            tries_planes: false,
+            tries_planes: true,
             close_race: 1.12,
             trellis: true,
         };
@@ -52,6 +52,7 @@ impl Search {
                 least_promise: 0.1,
                 fixed_fibres: 32,
                 most_percents: 8,
+                tries_planes: false,
                 close_race: 1.0,
                 trellis: false,
                 ..usual
@@ -62,7 +63,6 @@ impl Search {
                 least_promise: 0.0,
                 longest: 512,
                 cut: 0.8,
-                tries_planes: true,
                 close_race: 1.3,
                 ..usual
             },

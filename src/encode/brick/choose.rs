@@ -36,8 +36,11 @@ impl Smallest {
         self.0 = self.0.take().into_iter().chain(brick).min_by_key(Vec::len);
     }
 
+    /// For each value, without the head that any other brick would have too.
     fn bits(&self, count: usize) -> f64 {
-        self.0.as_ref().map_or(f64::INFINITY, |brick| 8.0 * brick.len() as f64 / count as f64)
+        self.0.as_ref().map_or(f64::INFINITY, |brick| {
+            8.0 * brick.len().saturating_sub(tuning::HEAD_BYTES) as f64 / count as f64
+        })
     }
 }
 

@@ -75,7 +75,9 @@ impl Glance {
             common: (common, share(count)),
             borders: share(pairs.iter().filter(|&&(a, b)| (a == common) != (b == common)).count()),
             // So few pairs cannot tell many distinct values from noise.
-            lossless_bits: Some(value_bits.min(step_bits)).filter(|&bits| bits < 6.0).unwrap_or(10.0),
+            lossless_bits: Some(value_bits.min(step_bits))
+                .filter(|&bits| bits < 0.75 * f64::from(log2(pairs.len() as f32)))
+                .unwrap_or(10.0),
         }
     }
 }

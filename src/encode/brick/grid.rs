@@ -7,6 +7,9 @@ use crate::encode::tuning;
 use crate::format::brick::Frame;
 use crate::kernel::Real;
 
+/// Adding this rounds to a whole number, without the call that `round` is outside `simd!`.
+const ROUNDER: f64 = (3u64 << 51) as f64;
+
 impl Fit<'_> {
     /// The step of corrections that keep the bound.
     pub fn correction_step(&self, frame: &Frame) -> f64 {
@@ -67,7 +70,7 @@ impl Fit<'_> {
     pub fn grid_bits(&self, common: Option<f64>) -> f64 {
         let Some(frame) = self.grid_frame(common) else { return f64::INFINITY };
         let (cells, centre, scale) = (self.numbers, frame.centre(), 1.0 / self.correction_step(&frame));
-        let count = |number: f64| ((number - centre) * scale).round_ties_even();
+        let count = |number: f64| ((number - centre) * scale + ROUNDER) - ROUNDER;
         let least = count(self.summary.low);
         let count_at = |cell: usize| {
             let is_open = self.masks.covered.as_ref().is_none_or(|covered| covered[cell] == 0);

@@ -43,7 +43,11 @@ pub fn bits(shape: &[usize], samples: usize, count_at: impl Fn(usize) -> Option<
 
 /// About the bits of a residual.
 fn price(residual: f64) -> f32 {
-    if residual.abs() < 0.5 { 0.0 } else { tuning::RESIDUAL_BITS + log2(residual.abs().round() as f32) }
+    if residual.abs() < 0.5 {
+        0.0
+    } else {
+        tuning::RESIDUAL_BITS + log2((residual.abs() + 0.5) as u64 as f32)
+    }
 }
 
 /// The cheapest weights on a sample, and their bits for each cell. `usual` is the most common count.
@@ -56,7 +60,7 @@ fn fit_stage(
 ) -> (Vec<i32>, f64) {
     let (terms, drawn) = (stage.distances.len(), wanted.max(32).min(stage.cells.len()));
     // Each row holds the neighbours, 1 for the constant, and the count.
-    let mut rows: Vec<f64> = Vec::new();
+    let mut rows: Vec<f64> = Vec::with_capacity(drawn * (terms + 2));
     for cell in scattered(stage.cells.len(), drawn).map(|cell| cell + stage.cells.start) {
         if let Some(count) = count_at(cell) {
             let around = |&distance: &usize| cell.checked_sub(distance).and_then(count_at);
