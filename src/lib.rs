@@ -33,8 +33,8 @@ pub use format::{decompress_bytes, inspect};
 
 /// Compresses an array in C order. The stream is also a valid HDF5 chunk of that type and shape.
 ///
-/// Only the arguments can be wrong: any values can be compressed. Arrays with fewer than two axes
-/// are stored losslessly.
+/// Only the arguments can be wrong: any values can be compressed. An array of one axis is stored
+/// losslessly, unless [`Settings::series`] is set.
 pub fn compress<T: Element>(values: &[T], shape: &[usize], settings: &Settings) -> Result<Vec<u8>> {
     compress_bytes(bytemuck::cast_slice(values), &Layout::new(T::TYPE, shape)?, settings)
 }

@@ -15,6 +15,9 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let shape = match c {
         248.. => vec![1 + usize::from(a), 1 + usize::from(b % 9)],
         240.. => vec![1 + usize::from(a) * usize::from(1 + b % 9)],
+        // Lanes, the trellis and the restoration filter need this many values.
+        236.. => [a, b, c].map(|n| 16 + usize::from(n % 23)).to_vec(),
+        232.. => vec![40 + usize::from(a), 40 + usize::from(b % 64)],
         _ => [a, b, c].map(|n| 1 + usize::from(n % 13)).to_vec(),
     };
     // Squaring reaches the ends of the exponent range, and keeps most cases near 1.

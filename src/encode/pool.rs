@@ -53,7 +53,7 @@ pub fn demand_within(bytes: &[u8], layout: &Layout, extent: &[usize], settings: 
         let source = Source { history: history.as_deref(), ..source };
         let zero_is_missing = declared.iter().any(|&bits| layout.element().value_of(bits) == 0.0)
             || settings.valid.is_some_and(|[low, high]| low > 0.0 || high < 0.0);
-        let blank = if zero_is_missing {
+        let blank = if zero_is_missing || extent.contains(&0) {
             0
         } else {
             zeros(&source, &Region::whole(extent), false)
@@ -94,7 +94,7 @@ pub fn demand_within(bytes: &[u8], layout: &Layout, extent: &[usize], settings: 
 fn zeros(source: &Source, region: &Region, coded: bool) -> usize {
     let (element, mut count) = (source.layout.element(), 0);
     let is_skipped = |cell: usize| coded && source.history.is_some_and(|history| history[cell] & KEPT != 0);
-    if region.count() > 0 && !region.shape.is_empty() {
+    if !region.shape.is_empty() {
         region.for_each_run(source.layout.shape(), |run| {
             count +=
                 run.filter(|&cell| element.bits_at(source.bytes, cell) == 0 && !is_skipped(cell)).count();

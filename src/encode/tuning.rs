@@ -88,6 +88,8 @@ pub fn enough_error(effort: Effort) -> f64 {
 pub const NEARLY_ENOUGH: f64 = 0.97;
 pub const SMALL_BRICK: usize = 1 << 16;
 pub const TINY_CORE: usize = 100;
+/// Below this share, the search gets more than its three tries.
+pub const FAR_SHORT: f64 = 0.93;
 /// The power of the step that a core's squared error follows, until that is measured.
 pub const ERROR_SLOPE: f64 = 1.5;
 /// In a core of this many cells, a step is extrapolated over this many times the precision that is asked for.

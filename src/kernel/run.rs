@@ -357,3 +357,51 @@ impl<const AVX2: bool> Run<u32, AVX2> {
         self.cells.iter().fold(0, |sum, &cell| sum.wrapping_add(cell))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use crate::kernel::{from_fn, in_runs, on_every_isa};
+    use crate::testing::Random;
+
+    #[test]
+    fn every_instruction_set_gives_the_bits_of_the_plain_definitions() {
+        let mut random = Random::new(1);
+        for _ in 0..500 {
+            let [a, b]: [[u32; 16]; 2] = from_fn(|_| from_fn(|_| random.bits() as u32 >> random.below(32)));
+            let [x, y, z]: [[f32; 16]; 3] = from_fn(|_| from_fn(|_| (random.normal() * 1e3) as f32));
+            let results = on_every_isa(|| {
+                in_runs!(|unit| {
+                    let (a, b, x, y, z) = (unit.run(a), unit.run(b), unit.run(x), unit.run(y), unit.run(z));
+                    let (shift, bytes) = (b & 31, from_fn(|lane| a.cells[lane] as u8));
+                    let mut all =
+                        vec![a + b, a - b, a * b, a & b, a | b, a ^ b, a << shift, a >> shift, a.abs()];
+                    all.extend([a.min(b), a.max(b), a.signed_max(b), a.without(b), a.signed_shr(shift)]);
+                    all.extend([
+                        a.equals(a.min(b)),
+                        a.is_above(b),
+                        x.is_below(y),
+                        x.abs().whole(),
+                        unit.widen(bytes),
+                    ]);
+                    all.extend([
+                        unit.first(shift.cells[0] as isize - 8),
+                        unit.doubled(from_fn(|lane| a.cells[lane])),
+                    ]);
+                    all.extend(
+                        [a.sum(), a.flags().into(), (a >> 31).is_zero().into()].map(|one| unit.splat(one)),
+                    );
+                    all.extend(a.neighbours(b, shift).into_iter().chain(a.unzip(b)).chain(a.zip(b)));
+                    let reals = [x + y, x - y, x * y, x / y, x.min(y), x.max(y), x.mul_add(y, z), x.floor()];
+                    all.extend(
+                        reals
+                            .into_iter()
+                            .chain([(a >> 1).real(), a.is_above(b).select(x, y)])
+                            .map(|run| run.cast()),
+                    );
+                    Vec::from_iter(all.into_iter().map(|run| run.cells))
+                })
+            });
+            assert!(results.iter().all(|result| *result == results[0]));
+        }
+    }
+}

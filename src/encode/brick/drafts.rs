@@ -82,9 +82,13 @@ impl<'a, R: Real> Drafts<'a, R> {
             {
                 fitting = Some((draft, settled));
             }
-            let is_last = trial >= if effort == Effort::Best { 4 } else { 2 } || error == last;
-            if fitting.as_ref().is_some_and(|(_, best)| is_last || best.verdict.squares >= enough * budget) {
-                break;
+            if let Some((_, best)) = &fitting {
+                let used = best.verdict.squares / budget;
+                let goes_on = effort == Effort::Best
+                    || used < tuning::FAR_SHORT && self.tensor.len() >= tuning::SMOOTH_CORE;
+                if used >= enough || trial >= if goes_on { 5 } else { 2 } || error == last {
+                    break;
+                }
             }
             // After several misses, aim well short.
             aim = seeker.after(aim, error)

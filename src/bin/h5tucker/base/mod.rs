@@ -1,6 +1,7 @@
 //! What every other part builds on. None of it knows HDF5.
 
 pub mod grid;
+pub mod lzf;
 pub mod numbers;
 pub mod output;
 pub mod report;
