@@ -175,7 +175,7 @@ impl Strip<'_> {
                 continue;
             }
             // As `nearest`, in whole numbers.
-            let (first, aims) = ((states & 1) * 3 ^ parities, unit.run(row.aims));
+            let (first, aims) = (((states & 1) * 3) ^ parities, unit.run(row.aims));
             let sizes = ((aims - first.real()).mul_add(0.25, 0.5).max(0.0).whole() << 2) + first;
             let sizes = sizes.without(first.equals(3) & aims.is_below(1.5));
             let fixed = unit.run(row.fixed);
