@@ -1,7 +1,9 @@
 """Runs the examples of the manual: each page's blocks in order, in a folder with `in.h5` and `in.nc`."""
 
+import itertools
 import os
 import re
+import shutil
 import sys
 import textwrap
 from pathlib import Path
@@ -12,8 +14,8 @@ from conftest import COMMAND, ROOT, field, run, write_netcdf
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FENCE = re.compile(r"^( *)```(.*)\n((?s:.*?))^\1```$", re.MULTILINE)
-# These lines build or install the project, which a test cannot do to the tree that it runs in.
-SETUP = re.compile(r"^(sudo )?(make|cargo|git|(\S*python3? -m )?\S*pip3?)( .*)?$", re.MULTILINE)
+# The only lines that are not run. They build, install, benchmark or fuzz the tree that the test runs in.
+SETUP = re.compile(r"^(make|pip (install|wheel)|cargo (bench|\+nightly fuzz))( .*)?$", re.MULTILINE)
 # The build lines of docs/c-fortran-mpi.md.
 COMPILERS = {
     "c": ("a.c", "cc -Wall -Werror a.c $(pkg-config --cflags --libs h5z_tucker hdf5)"),
@@ -40,9 +42,16 @@ def blocks(page):
     return found
 
 
+def is_setup(code):
+    return not SETUP.sub("", code).strip()
+
+
 def steps(page):
-    for language, line, code in blocks(page):
-        if language in COMPILERS:
+    """A `text` block after a `sh` block is what that must print."""
+    for (language, line, code), (following, _, output) in itertools.pairwise([*blocks(page), ("", 0, "")]):
+        if language == "sh" and following == "text" and not is_setup(output):
+            yield language, line, f"(\n{code}) > printed\ndiff - printed <<'END' >&2\n{output}END"
+        elif language in COMPILERS:
             source, build = COMPILERS[language]
             yield "sh", line, f"cat > {source} <<'END'\n{code}END\n{build} -o program\n./program"
         elif language == "sh":
@@ -72,11 +81,44 @@ def test_the_examples_run(page, prefix, tmp_path):
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_no_block_escapes_the_tests(page):
-    """`text` is for output and syntax, and the crate includes a page with Rust in it as a doctest."""
-    for language, line, _ in blocks(page):
-        assert language in {"sh", "python", "rust", "text", *COMPILERS}, f"line {line}"
-        if language == "rust":
-            assert f'include_str!("../{page.relative_to(ROOT)}")' in (ROOT / "src/lib.rs").read_text()
+    """`text` is for output that is compared, and for the format's pseudocode."""
+    for (before, _, _), (language, line, code) in itertools.pairwise([("", 0, ""), *blocks(page)]):
+        if language == "text":
+            assert before == "sh" or is_setup(code) or page.name.startswith("format"), f"line {line}"
+        else:
+            assert language in {"sh", "python", *COMPILERS}, f"line {line}"
+
+
+def prose(page):
+    return FENCE.sub("", page.read_text())
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
+def test_the_links_resolve(page):
+    text = re.sub(r"`[^`]*`", "", prose(page))
+    for path, anchor in re.findall(r"\]\((?!https://)([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / path if path else page
+        assert target.is_file(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", prose(target).lower(), re.MULTILINE)
+            anchors = [re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings]
+            assert anchor in anchors, f"{path}#{anchor}"
+
+
+def test_the_picture_can_be_drawn(tmp_path):
+    """In a copy of the tree, since the script replaces the picture beside it."""
+    images = tmp_path / "docs/images"
+    images.mkdir(parents=True)
+    (tmp_path / "target").symlink_to(COMMAND.parent.parent)
+    run(sys.executable, shutil.copy(ROOT / "docs/images/trial.py", images))
+    assert (images / "trial.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_cargo_targets_exist():
+    text = "\n".join(page.read_text() for page in PAGES)
+    for command, folder in [("cargo bench --bench", "benches"), ("fuzz run", "fuzz/fuzz_targets")]:
+        for name in re.findall(rf"{command} (\w+)", text):
+            assert (ROOT / folder / f"{name}.rs").is_file(), name
 
 
 def test_the_make_targets_exist():
