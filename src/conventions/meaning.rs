@@ -85,6 +85,12 @@ impl Meaning {
         with_element!(self.element, T => T::from_pattern(bits).widen())
     }
 
+    /// What a stored value that was given as `number` stands for, before any scaling. A number that no
+    /// stored value can equal stays as it is.
+    pub fn as_held(&self, number: f64) -> f64 {
+        self.bits_of(Scalar::Float(number)).map_or(number, |bits| self.number(bits))
+    }
+
     /// Adds a mark by its bits.
     pub fn add_mark(&mut self, bits: u64) {
         if !self.marks.contains(&bits) {

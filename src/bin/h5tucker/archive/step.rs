@@ -183,12 +183,12 @@ impl Step {
     fn repack(&mut self, entry: &Entry, dataset: &Dataset, picked: &Picked) -> Result<()> {
         let is_lossy = dataset.settings()?.is_some_and(|settings| settings.target != Target::Lossless);
         let (choices, wishes) = (picked.choices, picked.wishes(entry, is_lossy));
-        // One value serves variables of every type, and cannot occur in those that it does not fit.
-        self.reading
-            .meaning
-            .iter_mut()
-            .zip(choices.coder.missing)
-            .for_each(|(meaning, mark)| _ = meaning.declare(mark));
+        if let Some(meaning) = &mut self.reading.meaning {
+            // The user's mark serves variables of every type, and cannot occur in those that it does not fit.
+            for mark in [choices.coder.missing, dataset.filter_mark()?].into_iter().flatten() {
+                meaning.declare(mark);
+            }
+        }
         let treatment = choose(&self.reading, &wishes);
         if let Treatment::Plain(why) | Treatment::Lossless(why) = &treatment {
             self.notes.extend((!why.is_empty()).then(|| why.clone()));

@@ -198,7 +198,12 @@ impl Comparison<'_> {
     fn numbers(&mut self, original: &Array, result: &Array) -> Result<()> {
         let Arguments { bound, floor, keep_zeros, .. } = self.arguments;
         ensure!(original.is_complex() == result.is_complex(), "only one of the two arrays is complex");
-        let (first, second) = (meaning_beside(original, result)?, meaning_beside(result, original)?);
+        let (mut first, mut second) = (meaning_beside(original, result)?, meaning_beside(result, original)?);
+        // No reader masks a mark that only a filter declares, so it counts for both.
+        for mark in [original.filter_mark()?, result.filter_mark()?].into_iter().flatten() {
+            first.declare(mark);
+            second.declare(mark);
+        }
         let measure = Measure { result: second, ..Measure::alike(&first, original.is_complex(), *floor) };
         let errors = compare(&measure.into(), &original.cells, &result.cells, self.workers)?.errors;
         let (bound, stored) = (bound.get(), result.cells.dataset());

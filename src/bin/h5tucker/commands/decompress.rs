@@ -21,7 +21,7 @@ pub struct Arguments {
 
 pub fn run(arguments: &Arguments, common: Common) -> Result<()> {
     arguments.sink.check()?;
-    let array = Array::open(&arguments.input)?;
+    let array = Array::open(&arguments.input)?.with_filter_mark()?;
     let (cells, tiling) = (&array.cells, array.cells.whole());
     let axes = cells.shape.iter().copied().map(Some).collect();
     let content = Content { source: &array, input: &arguments.input.file, element: array.element(), axes };

@@ -75,7 +75,7 @@ pub struct Arguments {
 
 pub fn run(arguments: &Arguments, common: Common) -> Result<()> {
     arguments.sink.check()?;
-    let array = Array::open(&arguments.input)?;
+    let array = Array::open(&arguments.input)?.with_filter_mark()?;
     ensure!(!array.is_complex(), "{} is complex, which only `h5tucker decompress` writes", array.cells.name);
     let (rank, stored) = (array.cells.shape.len(), array.meaning.stored);
     let settings = array.cells.dataset().map(|dataset| dataset.settings()).transpose()?.flatten();
@@ -189,8 +189,7 @@ impl Reader<'_> {
                     resampler.add_stream(&place, &stream, self.fraction)
                 }
                 part if self.route == Route::Interpreted => {
-                    let values = array.meaning.unscaled().physical_values(&part.decode(&region)?);
-                    let layout = Layout::new(ElementType::F64, &region.extent)?;
+                    let (values, layout) = interpreted(array, part, &region)?;
                     resampler.add_array(&place, bytemuck::cast_slice(&values), &layout)
                 }
                 part => {
@@ -202,6 +201,12 @@ impl Reader<'_> {
         }
         Ok(narrow(typed(self.element), &resampler.finish()?))
     }
+}
+
+/// A box as doubles in stored units, with NaN for what is missing.
+fn interpreted(array: &Array, part: Part, region: &Region) -> Result<(Vec<f64>, Layout)> {
+    let values = array.meaning.unscaled().physical_values(&part.decode(region)?);
+    Ok((values, Layout::new(ElementType::F64, &region.extent)?))
 }
 
 fn crop(
@@ -222,12 +227,16 @@ fn crop(
             ERROR_SPREAD * rmse / array.meaning.scale.abs()
         }
     };
-    let background = arguments.background.unwrap_or(0.0);
+    let background = array.meaning.as_held(arguments.background.unwrap_or(0.0));
     let mut bounds =
         BoundingBox::new(&array.cells.shape, background, tolerance, &array.meaning.marks_as_doubles())?;
     let bar = progress(format!("cropping {}", array.cells.name), array.cells.whole().count());
     for next in bar.wrap_iter(array.cells.parts(&array.cells.whole(), workers)) {
         match next? {
+            (region, part) if !array.meaning.is_simple() => {
+                let (values, layout) = interpreted(array, part, &region)?;
+                bounds.add_array(&region.origin, bytemuck::cast_slice(&values), &layout)?;
+            }
             (region, Part::Stream(stream, _)) => bounds.add_stream(&region.origin, &stream)?,
             (region, part) => {
                 let bytes = part.decode(&region)?;

@@ -175,6 +175,7 @@ fn open(arguments: &Arguments) -> Result<(Array, Option<(File, Description)>)> {
         shape.len() > 1 || arguments.coder.series,
         "{name} has one axis, so it is stored exactly: give --series"
     );
+    array = array.with_filter_mark()?;
     array.declare(arguments.coder.missing)?;
     Ok((array, file))
 }

@@ -60,6 +60,24 @@ impl Array {
         stream_element(self.reading.variable.values).unwrap_or(self.meaning.stored)
     }
 
+    /// The mark that only the dataset's filter declares, if there is one.
+    pub fn filter_mark(&self) -> Result<Option<f64>> {
+        let is_new = |&mark: &f64| {
+            let mut meaning = self.meaning.clone();
+            meaning.declare(mark) && meaning.marks != self.meaning.marks
+        };
+        Ok(self.cells.dataset().map_or(Ok(None), Dataset::filter_mark)?.filter(is_new))
+    }
+
+    /// The same array, with that mark among its own.
+    pub fn with_filter_mark(mut self) -> Result<Self> {
+        if let Some(mark) = self.filter_mark()? {
+            self.meaning.declare(mark);
+            self.reading.meaning = Some(self.meaning.clone());
+        }
+        Ok(self)
+    }
+
     /// Adds a mark that the user gave. It is an error if no value of the type can equal it.
     pub fn declare(&mut self, mark: Option<f64>) -> Result<()> {
         if let Some(mark) = mark {

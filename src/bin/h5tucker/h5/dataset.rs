@@ -123,6 +123,11 @@ impl Dataset {
         ours.map(|filter| from_cd_values(&filter.1)).transpose().with_context(|| self.name.clone())
     }
 
+    /// The mark for missing values that was given to h5z-tucker. No attribute need repeat it.
+    pub fn filter_mark(&self) -> Result<Option<f64>> {
+        Ok(self.settings()?.and_then(|settings| settings.missing))
+    }
+
     pub fn has_filter(&self, id: i32) -> bool {
         self.filters.iter().any(|filter| filter.0 == id)
     }
