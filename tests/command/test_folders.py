@@ -118,6 +118,26 @@ def test_excluding_a_virtual_dataset_spares_its_sources_in_other_files(linked):
     assert same_bits(values_of("out/a.h5", "t"), WARM)
 
 
+@pytest.mark.parametrize("names", [["t:max-error=0.001"], ["/t:max-error=0.001", "t"]])
+def test_the_own_target_of_a_virtual_dataset_holds_for_sources_in_other_files(linked, names):
+    h5tucker("repack", "in", "out", "--max-error", 0.1, *(f"--var={name}" for name in names))
+    assert abs(values_of("out/a.h5", "t") - WARM).max() <= 0.001
+
+
+def test_two_virtual_datasets_of_one_source_both_keep_their_targets():
+    write_tree("in.h5", {"source": WARM})
+    for name in ("coarse", "fine"):
+        write_virtual("in.h5", name, ".", "source", SHAPE)
+    repack("--var", "coarse:max-error=0.5", "--var", "fine:max-error=0.001")
+    assert abs(values_of("out.h5", "fine") - WARM).max() <= 0.001
+
+
+def test_a_stranger_is_no_source_for_an_excluded_virtual_dataset(linked):
+    os.mkdir("out/parts")
+    write_tree("out/parts/z.h5", {"a": WARM + np.float32(0.01), "b": MAP})
+    assert "/t does not keep" in refusal("repack", "in/a.h5", "out", "--max-error", 0.1, "--exclude", "t")
+
+
 def test_a_virtual_dataset_that_would_lose_its_sources_takes_their_values(linked):
     # From the input's own folder, HDF5 would find the sources for the copy too.
     run(COMMAND, "repack", "a.h5", "../out", "--max-error", 0.1, cwd="in")

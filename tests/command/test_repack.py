@@ -270,3 +270,13 @@ def test_an_interrupt_leaves_no_file(number, paths):
         process.send_signal(number)
         assert b"interrupted" in process.communicate()[1]
     assert process.returncode == -number and not os.listdir("out")
+
+
+def test_a_path_excludes_a_variable_that_is_named_like_a_dimension(scratch):
+    with netCDF4.Dataset("in.nc", "w") as file:
+        group = file.createGroup("sea")
+        axes = [group.createDimension(name, length) for name, length in zip("tyx", SHAPE, strict=True)]
+        for name in ("x", "x2", "v"):
+            group.createVariable(name, "f4", axes)[...] = field(SHAPE)
+    rows = repack("--max-error", 0.1, "--exclude", "/sea/x*", source="in.nc", result="out.nc")
+    assert [name for name, row in rows.items() if row["lossy"]] == ["/sea/v"]

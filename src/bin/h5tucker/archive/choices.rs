@@ -94,9 +94,7 @@ impl Choices {
         let (named, excluded) = Default::default();
         let mut picked =
             Picked { choices: self, named, excluded, absent_names: Vec::new(), idle_patterns: Vec::new() };
-        let (paths, names): (Vec<_>, Vec<_>) = self.requests.iter().partition(|request| request.is_path());
-        // A path is the more specific, so it comes last and wins.
-        for request in names.into_iter().chain(paths) {
+        for request in self.ranked_requests() {
             let (found, target) =
                 (matching(&|path| request.matches(path)), request.target.or(self.target.get()));
             picked.absent_names.extend(found.is_empty().then_some(request));
@@ -112,11 +110,16 @@ impl Choices {
         // The values of a virtual dataset are those of its sources, which may be virtual in turn.
         let views: Vec<_> =
             description.datasets().filter(|(_, view)| !view.variable.sources.is_empty()).collect();
+        let own_targets = picked.named.clone();
         for (entry, view) in std::iter::repeat_n(&views, DEEPEST_VIEW).flatten() {
             for source in &view.variable.sources {
                 let address = file.address_of(&CString::new(source.as_str())?)?;
                 if let Some(&target) = picked.named.get(&entry.address) {
-                    picked.named.entry(address).or_insert(target);
+                    let held = picked.named.entry(address).or_insert(target);
+                    // Only the exact values are sure to keep the targets of two views.
+                    if *held != target && !own_targets.contains_key(&address) {
+                        *held = Target::Lossless;
+                    }
                 } else if picked.excluded.contains(&entry.address) {
                     picked.excluded.insert(address);
                 }
@@ -125,10 +128,17 @@ impl Choices {
         Ok(picked)
     }
 
-    /// Whether the user asks that the variable at a path lose nothing.
+    /// A later request overrules an earlier one. A path is more specific than a name, so paths come last.
+    fn ranked_requests(&self) -> Vec<&Request> {
+        let mut requests = Vec::from_iter(&self.requests);
+        requests.sort_by_key(|request| request.is_path());
+        requests
+    }
+
+    /// Whether the user keeps the variable at a path from the general target: it is excluded, or has another.
     pub fn spares(&self, path: &str) -> bool {
-        match self.requests.iter().rfind(|request| request.matches(path)) {
-            Some(request) => request.target == Some(Target::Lossless),
+        match self.ranked_requests().into_iter().rfind(|request| request.matches(path)) {
+            Some(request) => request.target.is_some_and(|own| Some(own) != self.target.get()),
             None => self.exclude.iter().any(|exclusion| exclusion.matches(path)),
         }
     }

@@ -107,7 +107,7 @@ impl Neighbours {
     }
 
     /// Adds what other files say of this one's datasets, through their links and virtual datasets.
-    /// `is_spared` tells the paths there that must stay exact.
+    /// `is_spared` tells the paths there that the general target is not for. What they show stays exact.
     pub fn inherit(
         &self,
         file: &File,
@@ -130,7 +130,10 @@ impl Neighbours {
                         if is_spared(&entry.name()) {
                             own.assign(
                                 Role::Doubtful,
-                                &format!("{} shows it, and stays exact", other.describe(&entry.path)),
+                                &format!(
+                                    "{} shows it, and does not take the general target",
+                                    other.describe(&entry.path)
+                                ),
                             );
                         }
                     }

@@ -142,7 +142,8 @@ impl Step {
                 step.notes.push("was virtual: the copy would not find its sources".into());
             }
             Some(view) => {
-                step.keep_virtual(view, picked.and_then(|picked| picked.wishes(entry, false).target));
+                let wishes = picked.map(|picked| picked.wishes(entry, false)).unwrap_or_default();
+                step.keep_virtual(view, wishes.target.filter(|_| !wishes.is_excluded));
                 return Ok(step);
             }
             None => {}

@@ -8,9 +8,13 @@ use super::spelling::number;
 use super::target::parse_target;
 use crate::base::report::quoted;
 
-/// A variable's name as netCDF shows it.
+/// A name or path as netCDF shows it, without the prefix of a variable that is named like a dimension.
+fn as_shown(path: &str) -> String {
+    path.replace("_nc4_non_coord_", "")
+}
+
 fn base_name(path: &str) -> &str {
-    path.rsplit('/').next().unwrap_or(path).trim_start_matches("_nc4_non_coord_")
+    path.rsplit('/').next().unwrap_or(path)
 }
 
 /// `NAME` or `NAME:TARGET`.
@@ -34,11 +38,8 @@ impl Request {
     /// A path names one link, and a bare name every link of that name.
     pub fn matches(&self, path: &str) -> bool {
         match self.is_path() {
-            true => {
-                path[1..].replace("_nc4_non_coord_", "")
-                    == self.name.trim_start_matches('/').replace("_nc4_non_coord_", "")
-            }
-            false => base_name(path) == self.name,
+            true => as_shown(&path[1..]) == as_shown(self.name.trim_start_matches('/')),
+            false => as_shown(base_name(path)) == as_shown(&self.name),
         }
     }
 
@@ -87,7 +88,10 @@ impl Exclusion {
         let is_path = self.text.trim_end_matches('/').contains('/');
         upwards.any(|path| {
             let name = if is_path { path } else { base_name(path) };
-            self.pattern.matches(name) || name == self.text.trim_matches('/')
+            let spellings = [name, &as_shown(name)];
+            spellings
+                .into_iter()
+                .any(|name| self.pattern.matches(name) || name == self.text.trim_matches('/'))
         })
     }
 }
