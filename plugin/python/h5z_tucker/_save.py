@@ -96,6 +96,10 @@ def _draft(destination: Path) -> Iterator[Path]:
         # Dask's workers may run as other users.
         shutil.copymode(destination.parent, folder)
         yield draft
+        if draft.is_file():
+            # It may replace the only other copy, so it must be on the disk first.
+            with draft.open("rb+") as file:
+                os.fsync(file.fileno())
         if destination.exists():
             shutil.copymode(destination, draft)
         if destination.is_dir():

@@ -70,6 +70,8 @@ impl Output {
                 temporary.persist_noclobber(&destination)
             };
             renamed.map_err(|failure| failure.error)?;
+            // The new name must outlast a power cut too. Some systems cannot sync a folder.
+            _ = std::fs::File::open(folder_of(&destination)).and_then(|folder| folder.sync_all());
             Ok(result)
         });
         system::set_unfinished(None);
