@@ -69,7 +69,7 @@ mod tests {
             h5z::H5Zregister h5t::H5Tencode h5p::H5Pget_chunk h5p::H5Pget_fill_value h5p::H5Pget_nfilters
             h5p::H5Pget_filter2 h5p::H5Pset_filter h5p::H5Pmodify_filter h5e::H5Eregister_class h5e::H5Epush2
         );
-        // These two take a C enum, which is declared above as an integer.
+        // These two take a C enum, which `abi` declares as an integer.
         let defined: unsafe extern "C" fn(Hid, *mut h5d::H5D_fill_value_t) -> c_int =
             h5p::H5Pfill_value_defined;
         let create: unsafe extern "C" fn(Hid, h5e::H5E_type_t, *const c_char) -> Hid = h5e::H5Ecreate_msg;

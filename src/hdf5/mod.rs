@@ -25,7 +25,7 @@ pub(crate) mod parameters;
 mod platform;
 mod stored;
 
-use crate::{Layout, Result, Settings};
+use crate::{Result, Settings};
 pub use chunks::suggest_chunks;
 pub use parameters::{to_cd_values, to_one_word};
 
@@ -38,12 +38,6 @@ pub fn from_cd_values(words: &[u32]) -> Result<Settings> {
         Some(stored) => stored.settings(),
         None => parameters::parse(words),
     }
-}
-
-/// The type and shape of a dataset's streams, from the parameters that it stores. The axes of an array
-/// type come last. `None` for the parameters that a user gives.
-pub fn layout_of(words: &[u32]) -> Option<Layout> {
-    Some(stored::Stored::parse(words).ok()??.layout)
 }
 
 /// Registers the filter with the HDF5 library, shared or static, that this program links.

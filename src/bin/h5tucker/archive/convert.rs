@@ -20,7 +20,7 @@ use crate::arguments::target_name;
 use crate::base::output::{Output, folder_of};
 use crate::base::report::quoted;
 use crate::data::array::listing;
-use crate::h5::{Copier, Description, Entry, File, Kind, Placement};
+use crate::h5::{Copier, Description, Entry, File, Placement};
 
 /// The attribute that `--note` adds.
 const NOTE: &CStr = c"lossy_compression";
@@ -141,9 +141,7 @@ fn build(
             copier.copy_values(&from, &to, &step.placement())
         }
     };
-    for entry in
-        entries.iter().filter(|entry| matches!(entry.kind, Kind::Group | Kind::Dataset | Kind::Datatype))
-    {
+    for entry in entries.iter().filter(|entry| entry.is_object()) {
         fill(entry).with_context(|| entry.name())?;
     }
     drop(copier);

@@ -114,10 +114,7 @@ fn ask(hidden: Vec<OsString>, mut hear: impl FnMut(Value)) -> Result<ExitStatus>
 }
 
 fn flag(name: &str, value: impl Into<OsString>) -> OsString {
-    [format!("--helper-{name}=").into(), value.into()]
-        .into_iter()
-        .collect::<Vec<OsString>>()
-        .join("".as_ref())
+    OsString::from_iter([OsString::from(format!("--helper-{name}=")), value.into()])
 }
 
 /// Finds which of a folder's files point into which. One that cannot be read fails later, with its cause.

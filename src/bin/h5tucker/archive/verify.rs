@@ -10,7 +10,7 @@ use super::step::{Method, Step};
 use crate::base::workers::{Workers, flattened, progress};
 use crate::check::{Verdict, pairs};
 use crate::data::cells::Cells;
-use crate::h5::{File, Kind, Side};
+use crate::h5::{File, Side};
 
 /// Compares links, attributes, types and values, and leaves each lossy step its verdict.
 /// `note` is the one attribute that lossy datasets may have gained.
@@ -25,8 +25,7 @@ pub fn verify(
     if let Some(path) = old.differing_links(&new).first() {
         bail!("the copy of the link {path} differs from it");
     }
-    let objects =
-        old.entries.iter().filter(|entry| matches!(entry.kind, Kind::Group | Kind::Dataset | Kind::Datatype));
+    let objects = old.entries.iter().filter(|entry| entry.is_object());
     for path in objects.map(|entry| entry.path.as_c_str()).chain([c"/"]) {
         let differing = old.differing_attributes(&new, path).with_context(|| source.describe(path))?;
         if let Some(name) = differing.iter().find(|name| Some(name.as_c_str()) != note) {

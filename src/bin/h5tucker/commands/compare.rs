@@ -142,8 +142,7 @@ impl Comparison<'_> {
         ensure!(!self.rows.is_empty(), "{} has no dataset", old.file.path.display());
         let links = old.differing_links(new).into_iter().filter(|path| !compared.contains(path));
         self.differences.extend(links.map(|path| format!("{path} is in only one file, or leads elsewhere")));
-        let objects =
-            old.entries.iter().filter(|e| matches!(e.kind, Kind::Group | Kind::Dataset | Kind::Datatype));
+        let objects = old.entries.iter().filter(|entry| entry.is_object());
         for path in objects.map(|entry| entry.path.as_c_str()).chain([c"/"]) {
             if new.file.find_object(path)?.is_some() {
                 let names = old.differing_attributes(new, path).with_context(|| old.file.describe(path))?;

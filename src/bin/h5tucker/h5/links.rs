@@ -48,6 +48,11 @@ impl Entry {
     pub fn name(&self) -> String {
         self.path.to_string_lossy().into()
     }
+
+    /// Whether it is the first link to an object of this file.
+    pub fn is_object(&self) -> bool {
+        matches!(self.kind, Kind::Group | Kind::Dataset | Kind::Datatype)
+    }
 }
 
 impl File {
