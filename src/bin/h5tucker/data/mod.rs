@@ -2,7 +2,6 @@
 
 pub mod array;
 pub mod cells;
-pub mod compass;
 pub mod encoder;
 pub mod sink;
 pub mod volume;

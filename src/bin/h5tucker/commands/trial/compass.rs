@@ -5,9 +5,9 @@ use std::ffi::CString;
 use anyhow::Result;
 use h5z_tucker::conventions::Reading;
 
-use super::array::Array;
-use super::cells::Cells;
 use crate::base::grid::Region;
+use crate::data::array::Array;
+use crate::data::cells::Cells;
 use crate::h5::{Description, File};
 
 /// How much the latitude grows from the first to the last index, along each of two axes of a dataset.

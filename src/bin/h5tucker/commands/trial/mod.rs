@@ -1,3 +1,6 @@
+mod compass;
+mod figure;
+
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
@@ -8,17 +11,17 @@ use serde_json::{Value, json};
 
 use super::Common;
 use crate::arguments::{ChunkArgs, CoderArgs, Location, TargetLists, advice, target_name};
-use crate::base::grid::{Region, transpose};
+use crate::base::grid::Region;
 use crate::base::output::Output;
 use crate::base::report;
 use crate::base::suffix::Suffix;
 use crate::base::workers::progress;
 use crate::check::{Judge, Measure, Verdict};
 use crate::data::array::Array;
-use crate::data::compass::northward;
 use crate::data::encoder::Encoder;
 use crate::h5::{Description, File};
-use crate::picture::{Figure, Mark};
+use crate::picture::Mark;
+use figure::figure;
 
 const DEFAULT_DECIBELS: [f64; 7] = [30.0, 40.0, 50.0, 60.0, 70.0, 80.0, 90.0];
 /// Steps of this share of the chunks never fall into step with the grid.
@@ -135,8 +138,8 @@ pub fn run(arguments: &Arguments, common: Common) -> Result<()> {
             rmse: figure_of("rmse", row),
         };
         let marks = targets.iter().zip(&rows).map(mark).collect();
-        let figure =
-            figure(&array, file.as_ref(), &samples[shown_sample], &shown_result, marks, shown_target)?;
+        let Sample { region, values } = &samples[shown_sample];
+        let figure = figure(&array, file.as_ref(), region, [values, &shown_result], marks, shown_target)?;
         output.write(|path| figure.draw()?.save(path))?;
     }
     let summary = json!({ "name": name, "chunks": chunk, "sampled": share, "trials": rows });
@@ -245,60 +248,4 @@ impl Attempt {
         }
         Ok((Total { bytes, verdict: self.judge.look(region, values, &result) }, result))
     }
-}
-
-/// The curve, and the plane through the middle of a sample along its last two axes that are longer than
-/// a few values. A map has north up.
-fn figure(
-    array: &Array,
-    file: Option<&(File, Description)>,
-    Sample { region, values }: &Sample,
-    result: &[u8],
-    marks: Vec<Mark>,
-    shown: usize,
-) -> Result<Figure> {
-    let mut axes: Vec<usize> = (0..region.extent.len()).collect();
-    axes.sort_by_key(|&axis| region.extent[axis].min(8));
-    let (others, kept) = axes.split_at(axes.len().saturating_sub(2));
-    let (mut plane, [down, across]) =
-        (region.clone(), [kept[0].min(kept[kept.len() - 1]), kept[0].max(kept[kept.len() - 1])]);
-    for &axis in others {
-        (plane.origin[axis], plane.extent[axis]) = (region.origin[axis] + region.extent[axis] / 2, 1);
-    }
-    let shape = [plane.count() / plane.extent[across], plane.extent[across]];
-    let rise = match file.filter(|_| down != across) {
-        Some((file, description)) => {
-            northward(file, description, (&array.cells.name, &array.reading), [down, across])?
-        }
-        None => [0.0; 2],
-    };
-    let (is_turned, size) = (rise[1].abs() > rise[0].abs(), array.cells.value_size);
-    let width = shape[usize::from(!is_turned)];
-    let slice = |bytes: &[u8]| -> Result<Vec<f64>> {
-        let bytes = plane.cut(region, bytes, size)?;
-        let mut values =
-            array.meaning.physical_values(&if is_turned { transpose(&bytes, &shape, size)? } else { bytes });
-        if array.is_complex() {
-            values = values.chunks_exact(2).map(|parts| parts[0].hypot(parts[1])).collect();
-        }
-        Ok(if rise[usize::from(is_turned)] > 0.0 {
-            values.rchunks(width).flatten().copied().collect()
-        } else {
-            values
-        })
-    };
-    let index = |(&start, &len): (&usize, &usize)| {
-        if len == 1 { format!("{start}") } else { format!("{start}:{}", start + len) }
-    };
-    let place = plane.origin.iter().zip(&plane.extent).map(index).collect::<Vec<_>>().join(", ");
-    let (original, result, units) = (slice(values)?, slice(result)?, array.reading.units.clone());
-    Ok(Figure {
-        title: format!("{}[{place}]", array.cells.name),
-        units,
-        marks,
-        shown,
-        width,
-        original,
-        result,
-    })
 }
