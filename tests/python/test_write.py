@@ -8,6 +8,7 @@ import netCDF4
 import numpy as np
 import pytest
 import xarray as xr
+import zarr
 from conftest import (
     FILTER_ID,
     MAX_ERROR,
@@ -254,3 +255,23 @@ def test_trial_tries_a_range_by_default():
     assert table[0]["psnr"] >= 30 and (table[-1]["target"], table[-1]["max_error"]) == ("lossless=True", 0)
     with pytest.raises(ValueError, match="series=True"):
         h5z_tucker.trial(T.ravel())
+
+
+@pytest.mark.parametrize("origin", ["filter", "zarr", "xarray 2", "xarray 3"])
+def test_write_keeps_the_mark_of_its_source(path, origin):
+    shape, mark, store = (6, 40, 50), 280.0, path.with_name("source")
+    land = land_mask(shape)
+    data = np.where(land, mark, field(shape)).astype("f4")
+    with h5py.File(path, "w") as file:
+        if origin == "filter":
+            source = file.create_dataset("old", data=data, **h5z_tucker.Tucker(lossless=True, missing=mark))
+        elif origin == "zarr":
+            source = zarr.create_array(store, data=data, fill_value=mark)
+        else:
+            dataset = xr.Dataset({"v": (("t", "y", "x"), np.where(land, np.nan, data))})
+            encoding = {"v": {"_FillValue": mark}}
+            dataset.to_zarr(store, zarr_format=int(origin[-1]), encoding=encoding, consolidated=False)
+            source = zarr.open_array(store / "v")
+        written = h5z_tucker.write(file, "data", source, max_error=0.1)
+        assert written.attrs.get("_FillValue") == (mark if origin.startswith("xarray") else None)
+    assert_bound(data, read(path)[0], MAX_ERROR, 0.1, land)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import base64
+import dataclasses
 import functools
 from collections.abc import Mapping
 from typing import Any
@@ -12,15 +14,28 @@ from . import _arrays, _chunks, _h5py, _native
 from ._chunks import Source
 from ._conventions import Node
 from ._hosts import is_instance
+from ._tucker import Tucker, from_cd_values
 
 # What ties an HDF5 dataset to the others of its file.
 TIES = ("CLASS", "NAME", "DIMENSION_LABELS", "_Netcdf4Coordinates", "_Netcdf4Dimid", "_ARRAY_DIMENSIONS")
+
+
+def with_mark_of(data: Any, tucker: Tucker) -> Tucker:
+    """Takes on the `missing` that an h5py dataset was compressed with, unless it has its own."""
+    if tucker.missing is None and is_instance(data, "h5py", "Dataset"):
+        words = _h5py.filters(data).get(_native.FILTER_ID)
+        return dataclasses.replace(tucker, missing=from_cd_values(words).missing) if words else tucker
+    return tucker
 
 
 def describe(
     data: Any, path: str, missing: float | None, fill: Any = None, attrs: Mapping[str, Any] | None = None
 ) -> tuple[Source, Node]:
     attributes = {name: value for name, value in _h5py.attributes(data).items() if name not in TIES}
+    if is_instance(data, "zarr", "Array"):
+        attributes |= _zarr_fill_attribute(data)
+        # Zero is what Zarr gives an array whose writer chose nothing.
+        fill = (data.fill_value or None) if fill is None else fill
     attributes.update(attrs or {})
     dimensions = getattr(data, "dims", ()) if is_instance(data, "xarray", "DataArray") else ()
     if is_instance(data, "h5py", "Dataset"):
@@ -52,6 +67,18 @@ def describe(
     if fill is not None:
         fill = np.array(fill, data.dtype)[()]
     return source, Node(path, attributes, data.dtype, source.shape, dimensions, fill)
+
+
+def _zarr_fill_attribute(array: Any) -> dict[str, Any]:
+    """`_FillValue` as a number. xarray stores it as the fill value in format 2, and in base64 in format 3."""
+    mark = array.attrs.get("_FillValue", array.fill_value if "_ARRAY_DIMENSIONS" in array.attrs else None)
+    if array.dtype.kind in "fc" and np.asarray(mark).dtype.kind == "U":
+        # Eight bytes give twelve characters. Any other text is for the conventions to read.
+        if not all(len(part) == 12 and part.endswith("=") for part in np.ravel(mark)):
+            return {}
+        parts = b"".join(map(base64.b64decode, np.ravel(mark)))
+        mark = np.frombuffer(parts, "<c16" if array.dtype.kind == "c" else "<f8")[0]
+    return {} if mark is None else {"_FillValue": np.array(mark).astype(array.dtype)[()]}
 
 
 def _unmasked(mark: Any, values: np.ndarray) -> np.ndarray:

@@ -50,7 +50,7 @@ def trial(data: Any, *, chunks: Sequence[int] | None = None, samples: int = 4, *
     list, and several may be given: `trial(x, max_error=[0.5, 0.1], digits=3)`. With none, it tries 30 to
     90 dB and lossless. Errors are in physical units, and `stored_bytes` is an estimate for the whole array.
     """
-    tuckers = _tuckers(options)
+    tuckers = [_sources.with_mark_of(data, tucker) for tucker in _tuckers(options)]
     source, node = _describe(data, tuckers[0].missing)
     if not all(node.shape) or len(node.shape) == 1 and not tuckers[0].series:
         raise ValueError(

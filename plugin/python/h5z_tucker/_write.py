@@ -39,7 +39,7 @@ def write(
 
     Args:
         group: an h5py file or group.
-        name: the new dataset's.
+        name: the name of the new dataset.
         data: a NumPy, Dask or Zarr array, an h5py dataset or a DataArray. Its attributes are copied.
         chunks: the default is `suggest_chunks`.
         pool: rel_error, rmse or psnr holds for the dataset and not for each chunk, in fewer bytes.
@@ -48,7 +48,8 @@ def write(
         maxshape: as in h5py.
         threads: the default is every core.
     """
-    tucker, threads = Tucker(**options), _arrays.thread_count(_chunks.cores() if threads is None else threads)
+    tucker = _sources.with_mark_of(data, Tucker(**options))
+    threads = _arrays.thread_count(_chunks.cores() if threads is None else threads)
     if not is_instance(group, "h5py", "Group"):
         raise TypeError(f"expected an h5py File or Group, not {type(group).__name__}")
     if pool:
