@@ -36,14 +36,14 @@ impl Array {
 
 /// A list of options.
 #[repr(C)]
-pub struct Options {
+pub struct OptionList {
     options: *const H5Z_tucker_option,
     count: usize,
 }
 
 /// # Safety
 /// Both pointers, and the one in `settings`, are null or valid.
-unsafe fn with_fill(settings: *const Options, fill_bits: *const [u64; 2]) -> Outcome<Settings> {
+unsafe fn with_fill(settings: *const OptionList, fill_bits: *const [u64; 2]) -> Outcome<Settings> {
     // SAFETY: passed on from the caller.
     unsafe {
         let given = &input("settings", settings, 1)?[0];
@@ -73,7 +73,7 @@ impl Lease {
 /// that `load` gave out under that lease.
 #[unsafe(no_mangle)]
 unsafe extern "C" fn h5z_tucker_python_store(
-    settings: *const Options,
+    settings: *const OptionList,
     fill_bits: *const [u64; 2],
     lease: *const Lease,
     array: *const Array,
@@ -98,7 +98,7 @@ unsafe extern "C" fn h5z_tucker_python_store(
 /// `H5Z_tucker_decompress` for a store that may change part of the chunk and write it back.
 #[unsafe(no_mangle)]
 unsafe extern "C" fn h5z_tucker_python_load(
-    settings: *const Options,
+    settings: *const OptionList,
     fill_bits: *const [u64; 2],
     lease: *const Lease,
     stream: *const u8,

@@ -36,7 +36,7 @@ class Option(ctypes.Structure):
     _fields_ = (("key", c_int), ("value", c_double))
 
 
-class Settings(ctypes.Structure):
+class OptionList(ctypes.Structure):
     _fields_ = (("options", POINTER(Option)), ("count", c_size_t))
 
 
@@ -90,7 +90,7 @@ def _declare(name: str, *parameters: Any) -> Any:
     return function
 
 
-_SIZES, _SETTINGS, _FILL = POINTER(c_size_t), POINTER(Settings), POINTER(c_uint64)
+_SIZES, _SETTINGS, _FILL = POINTER(c_size_t), POINTER(OptionList), POINTER(c_uint64)
 cd_values = _declare(
     "H5Z_tucker_cd_values_with", POINTER(Option), c_size_t, POINTER(c_uint), c_size_t, _SIZES
 )

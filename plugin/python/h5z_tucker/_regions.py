@@ -26,7 +26,7 @@ FILTERS = {"pick": 2, "box": 3, "lanczos": 4}
 OPEN = 2**63 - 1
 
 
-class Source(NamedTuple):
+class Chunked(NamedTuple):
     shape: tuple[int, ...]
     chunks: tuple[int, ...]
     dtype: np.dtype
@@ -69,16 +69,16 @@ def read(
     return values
 
 
-def _of_stream(stream: Any) -> Source:
+def _of_stream(stream: Any) -> Chunked:
     try:
         data = _arrays.as_bytes(stream).tobytes()
     except TypeError:
         raise TypeError(f"expected an h5py Dataset or bytes, not {type(stream).__name__}") from None
     shape, dtype = _arrays.inspect(data)
-    return Source(shape, shape, dtype, (), lambda _: data)
+    return Chunked(shape, shape, dtype, (), lambda _: data)
 
 
-def _of_dataset(dataset: h5py.Dataset, averages: bool) -> Source:
+def _of_dataset(dataset: h5py.Dataset, averages: bool) -> Chunked:
     _native.type_code(dataset.dtype)
     if dataset.dtype.kind in "cV":
         raise TypeError(f"{dataset.name} holds complex values, which cannot be resampled: index it instead")
@@ -101,7 +101,7 @@ def _of_dataset(dataset: h5py.Dataset, averages: bool) -> Source:
         values = _native.plain(dataset[_chunks.box(origin, chunks)])
         return meaning.measured(values) if is_masked else values.view(meaning.dtype)
 
-    return Source(dataset.shape, chunks, np.dtype("f8") if is_masked else meaning.dtype, meaning.marks, fetch)
+    return Chunked(dataset.shape, chunks, np.dtype("f8") if is_masked else meaning.dtype, meaning.marks, fetch)
 
 
 def _stream(dataset: h5py.Dataset, origin: tuple[int, ...]) -> bytes | None:
@@ -144,7 +144,7 @@ def _axes(selection: Any, shape: Sequence[int], operation: int) -> tuple[list[_n
     return axes, lengths
 
 
-def _resample(source: Source, axes: Sequence[_native.Axis], fraction: float, values: np.ndarray) -> None:
+def _resample(source: Chunked, axes: Sequence[_native.Axis], fraction: float, values: np.ndarray) -> None:
     rank, part = len(source.shape), _native.Part()
     # The library reads a chunk after `fetch` has returned it.
     current: np.ndarray | None = None

@@ -196,10 +196,10 @@ def from_options(pairs: Iterable[tuple[int, float]]) -> Tucker:
     return Tucker(**options)
 
 
-def to_native(tucker: Tucker, threads: int = 1) -> _native.Settings:
+def to_native(tucker: Tucker, threads: int = 1) -> _native.OptionList:
     given = [*to_options(tucker), (KEYS["threads"], threads)]
     options = (_native.Option * len(given))(*(_native.Option(*option) for option in given))
-    return _native.Settings(options, len(options))
+    return _native.OptionList(options, len(options))
 
 
 def cd_values(tucker: Tucker) -> tuple[int, ...]:
