@@ -101,7 +101,9 @@ def _of_dataset(dataset: h5py.Dataset, averages: bool) -> Chunked:
         values = _native.plain(dataset[_chunks.box(origin, chunks)])
         return meaning.measured(values) if is_masked else values.view(meaning.dtype)
 
-    return Chunked(dataset.shape, chunks, np.dtype("f8") if is_masked else meaning.dtype, meaning.marks, fetch)
+    return Chunked(
+        dataset.shape, chunks, np.dtype("f8") if is_masked else meaning.dtype, meaning.marks, fetch
+    )
 
 
 def _stream(dataset: h5py.Dataset, origin: tuple[int, ...]) -> bytes | None:
