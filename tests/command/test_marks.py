@@ -4,12 +4,12 @@ import h5py
 import numpy as np
 import pytest
 from archives import SHAPE, WARM, repack, values_of, write_tree
-from conftest import LOSSLESS, cd_values, h5tucker, land_mask, refusal, write
+from conftest import LOSSLESS, cd_values, h5tucker, refusal, write
 
 pytestmark = pytest.mark.usefixtures("scratch")
 
-LAND = land_mask(SHAPE)
-# It lies among the measured values, where nothing but its declaration can keep it.
+# The mark is rare and lies among the measured values, so nothing but its declaration can keep it.
+LAND = np.random.default_rng(1).random(SHAPE) < 0.002
 MARK = 280.0
 SEA = np.where(LAND, MARK, WARM).astype("f4")
 

@@ -260,7 +260,8 @@ def test_trial_tries_a_range_by_default():
 @pytest.mark.parametrize("origin", ["filter", "zarr", "xarray 2", "xarray 3"])
 def test_write_keeps_the_mark_of_its_source(path, origin):
     shape, mark, store = (6, 40, 50), 280.0, path.with_name("source")
-    land = land_mask(shape)
+    # The codec keeps a common value exact by itself, so these are few.
+    land = np.random.default_rng(1).random(shape) < 0.002
     data = np.where(land, mark, field(shape)).astype("f4")
     with h5py.File(path, "w") as file:
         if origin == "filter":
