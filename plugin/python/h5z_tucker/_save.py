@@ -96,16 +96,39 @@ def _draft(destination: Path) -> Iterator[Path]:
         # Dask's workers may run as other users.
         shutil.copymode(destination.parent, folder)
         yield draft
-        if draft.is_file():
-            # It may replace the only other copy, so it must be on the disk first.
-            with draft.open("rb+") as file:
-                os.fsync(file.fileno())
+        # It may replace the only other copy, so it must be on the disk first.
+        _sync_tree(draft)
         if destination.exists():
             shutil.copymode(destination, draft)
         if destination.is_dir():
             destination.rename(old)
         draft.replace(destination)
+        _sync_folder(destination.parent)
     finally:
         if old.exists() and not destination.exists():
             old.rename(destination)
         shutil.rmtree(folder, ignore_errors=True)
+
+
+def _sync_tree(path: Path) -> None:
+    if path.is_dir():
+        for part in path.iterdir():
+            _sync_tree(part)
+        _sync_folder(path)
+    else:
+        _sync(path)
+
+
+def _sync_folder(path: Path) -> None:
+    # Some systems cannot sync a folder.
+    with contextlib.suppress(OSError):
+        _sync(path)
+
+
+def _sync(path: Path) -> None:
+    # Windows syncs only what is open for writing. Elsewhere the file may belong to a Dask worker's user.
+    descriptor = os.open(path, os.O_RDWR if os.name == "nt" else os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
