@@ -327,3 +327,27 @@ def test_the_workers_of_a_cluster_compress(tmp_path, monkeypatch):
 def test_the_benchmark_of_the_writers_runs():
     report = run(sys.executable, ROOT / "benches/writers.py", "--edge", 32, "--gigabytes", 0.01).stdout
     assert "same chunks" in report and "peak memory" in report
+
+
+@writers
+def test_a_packed_limit_is_known_in_any_spelling(path, writer):
+    data = xr.decode_cf(xr.Dataset({"v": (AXES, COUNTS, {"scale_factor": 2.0, "ValidMax": 9000})})).load()
+    data.v.values[0] = 1e6
+    with pytest.raises(ValueError, match="do not fit the packing"):
+        writer(data, path, max_error=0.1)
+
+
+@pytest.mark.parametrize("zarr_format", FORMATS)
+def test_the_result_is_on_the_disk_before_the_old_one_goes(tmp_path, monkeypatch, zarr_format):
+    path, data, fsync, synced = tmp_path / "out", xr.Dataset({"v": (AXES, T)}), os.fsync, {}
+    h5z_tucker.save(data, path, zarr_format=zarr_format, rmse=1)
+    old = path.stat().st_ino
+
+    def watch(descriptor):
+        fsync(descriptor)
+        synced[os.fstat(descriptor).st_ino] = path.stat().st_ino, any(tmp_path.glob(".h5z-tucker-*/old"))
+
+    monkeypatch.setattr(os, "fsync", watch)
+    h5z_tucker.save(data, path, zarr_format=zarr_format, rmse=0.1)
+    assert {synced.get(part.stat().st_ino) for part in (path, *path.rglob("*"))} == {(old, False)}
+    assert synced[tmp_path.stat().st_ino] == (path.stat().st_ino, zarr_format is not None)

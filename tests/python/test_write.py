@@ -23,7 +23,8 @@ from conftest import (
 )
 
 import h5z_tucker
-from h5z_tucker import Tucker, TuckerWarning
+from h5z_tucker import Tucker, TuckerWarning, numcodecs
+from h5z_tucker.zarr import TuckerCodec
 
 pytestmark = pytest.mark.filterwarnings("error::h5z_tucker.TuckerWarning")
 
@@ -276,3 +277,53 @@ def test_write_keeps_the_mark_of_its_source(path, origin):
         written = h5z_tucker.write(file, "data", source, max_error=0.1)
         assert written.attrs.get("_FillValue") == (mark if origin.startswith("xarray") else None)
     assert_bound(data, read(path)[0], MAX_ERROR, 0.1, land)
+
+
+@pytest.mark.parametrize("own", [None, -1])
+@pytest.mark.parametrize("origin", ["filter", "format 2", "format 3", "shards", "xarray"])
+def test_write_keeps_the_mark_of_a_codec(path, origin, own):
+    rare, store = np.random.default_rng(1).random(SHAPE) < 0.002, path.with_name("source")
+    data, options = np.where(rare, 280, T).astype("f4"), {"lossless": True, "missing": 280}
+    if origin == "format 2":
+        storage = {"zarr_format": 2, "compressors": numcodecs.TuckerCodec(**options)}
+    else:
+        storage = {"serializer": TuckerCodec(**options), "dimension_names": AXES}
+        storage |= {"chunks": CHUNKS, "shards": (16, 64, 64)} if origin == "shards" else {}
+    source = zarr.create_array(store, name="v", data=data, **storage)
+    with h5py.File(path, "w") as file:
+        if origin == "filter":
+            source = file.create_dataset("old", data=data, **Tucker(**options))
+        elif origin == "xarray":
+            source = xr.open_zarr(store, consolidated=False).v
+        written = h5z_tucker.write(file, "data", source, max_error=0.1, missing=own)
+        assert h5z_tucker.settings(written).missing == (own or 280)
+        assert list(written.attrs.get("missing_value", [])) == ([own, 280] if own else [])
+    assert_bound(data, read(path)[0], MAX_ERROR, 0.1, rare)
+
+
+PACKED = field(SHAPE, "i2", -9000, 9000)
+KELVIN = {"scale_factor": np.float32(0.01), "add_offset": np.float32(280)}
+
+
+@pytest.mark.parametrize(
+    ("stored", "attrs", "is_missing"),
+    [
+        (PACKED, {**KELVIN, "valid_range": np.int16([-100, 100])}, abs(PACKED) > 100),
+        (PACKED, {**KELVIN, "valid_range": np.float32([-5000, 5000])}, abs(PACKED) > 5000),
+        (PACKED, {**KELVIN, "valid_range": np.float32([229.995, 330.005])}, abs(PACKED) > 5000),
+        (PACKED, {**KELVIN, "Valid_Max": np.int16(50)}, PACKED > 50),
+        (PACKED, {"scale_factor": -0.01, "valid_min": np.int16(-700)}, PACKED < -700),
+        (T, {"scale_factor": np.float32(3), "valid_max": np.float32(290)}, T > 290),
+        (BYTES.view("i1"), {"_Unsigned": "true", "valid_range": np.int8([0, -56])}, BYTES > 200),
+        (PACKED, {**KELVIN, "nodata": PACKED[3, 4, 5]}, PACKED == PACKED[3, 4, 5]),
+    ],
+)
+def test_write_unpacks_what_an_unpacked_array_declares(path, stored, attrs, is_missing):
+    source = xr.decode_cf(xr.Dataset({"v": (AXES, stored, attrs)})).v
+    with h5py.File(path, "w") as file:
+        found = dict(h5z_tucker.write(file, "data", source, max_error=1).attrs)
+    back = read(path)[0]
+    low, high = found.get("valid_range", (found.get("valid_min", -np.inf), found.get("valid_max", np.inf)))
+    masked = (back < low) | (back > high) | (back == found.get("nodata", np.nan))
+    assert is_missing.any() and (masked == is_missing).all()
+    assert_bound(source.values, back, MAX_ERROR, 1, is_missing)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -42,7 +42,7 @@ def stored(path: str, variable: xarray.Variable, *, adds_attributes: bool, threa
 
     encoding, extra = _writable(encoding, variable)
     array = variable.data if _chunks.is_dask(variable._data) or variable._in_memory else variable
-    has_limits = any(key in encoding for key in PACKING) and any(key in variable.attrs for key in LIMITS)
+    has_limits = any(key in encoding for key in PACKING) and bool(spelled(variable.attrs, LIMITS))
     if "_Unsigned" in extra and not adds_attributes:
         fits = False
     elif (
@@ -110,6 +110,16 @@ def _fits(
         step = 2 * np.finfo(packed.dtype).eps
         return np.allclose(back, flat, step, step * abs(encoding.get("add_offset", 0)), equal_nan=True)
     return np.array_equal(back.astype(flat.dtype) if flat.dtype.kind == "f" else back, flat, equal_nan=True)
+
+
+def spelled(attributes: Mapping[Any, Any], names: Iterable[str]) -> dict[Any, Any]:
+    """The attributes that have these names, in any letter case and with or without underscores."""
+    wanted = set(map(_folded, names))
+    return {key: value for key, value in attributes.items() if _folded(key) in wanted}
+
+
+def _folded(name: Any) -> str:
+    return "".join(filter(str.isalnum, str(name))).lower()
 
 
 def _subset(mapping: Mapping[Any, Any], keys: Any) -> dict[str, Any]:
