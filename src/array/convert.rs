@@ -15,7 +15,7 @@ pub fn block() -> Buffer<f64> {
 impl ElementType {
     pub(crate) fn widen(self, bytes: &[u8], out: &mut [f64]) {
         with_element!(self, T => simd!(for (out, cell) in out.iter_mut().zip(bytes.as_chunks().0) {
-            *out = T::from_ne_bytes(*cell).widen();
+            *out = T::from_ne_bytes(*cell).double();
         }))
     }
 
@@ -27,7 +27,7 @@ impl ElementType {
 
     /// Rounds as storing and reading back would.
     pub(crate) fn round(self, values: &mut [f64]) {
-        with_element!(self, T => simd!(values.iter_mut().for_each(|value| *value = T::narrow(*value).widen())))
+        with_element!(self, T => simd!(values.iter_mut().for_each(|value| *value = T::narrow(*value).double())))
     }
 
     pub(crate) fn bits_at(self, bytes: &[u8], cell: usize) -> u64 {
@@ -35,7 +35,7 @@ impl ElementType {
     }
 
     pub(crate) fn value_of(self, bits: u64) -> f64 {
-        with_element!(self, T => T::from_pattern(bits).widen())
+        with_element!(self, T => T::from_pattern(bits).double())
     }
 
     pub(crate) fn bits_of(self, value: f64) -> u64 {

@@ -78,7 +78,7 @@ pub trait Element: Number {
 /// The codec's view of an element. The crate does not export it, which seals [`Element`].
 pub trait Number: bytemuck::Pod + PartialOrd + Send + Sync {
     /// The nearest `f64`.
-    fn widen(self) -> f64;
+    fn double(self) -> f64;
     /// The nearest value of this type, ties to even; integers saturate.
     fn narrow(value: f64) -> Self;
     /// The bits, widened with zeros.
@@ -94,7 +94,7 @@ macro_rules! floats {
         }
         impl Number for $type {
             #[inline(always)]
-            fn widen(self) -> f64 { self.into() }
+            fn double(self) -> f64 { self.into() }
             #[inline(always)]
             fn narrow(value: f64) -> Self { $narrow(value) }
             #[inline(always)]
@@ -112,7 +112,7 @@ macro_rules! integers {
         }
         impl Number for $type {
             #[inline(always)]
-            fn widen(self) -> f64 { self as f64 }
+            fn double(self) -> f64 { self as f64 }
             #[inline(always)]
             fn narrow(value: f64) -> Self {
                 if size_of::<Self>() == 8 {

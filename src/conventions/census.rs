@@ -53,7 +53,7 @@ impl Census {
         Some(Self {
             parts: if reading.variable.values.is_complex() { 2 } else { 1 },
             zero: with_element!(meaning.element, T => {
-                if T::TYPE.is_float() { T::narrow(zero).widen() } else { zero.round() }
+                if T::TYPE.is_float() { T::narrow(zero).double() } else { zero.round() }
             }),
             count: 0,
             zeros: 0,
@@ -87,7 +87,7 @@ impl Census {
             if self.parts == 2 {
                 // A real number among complex ones is no zero.
                 let cells = bytes.chunks_exact(2 * size_of::<T>());
-                zeros = 2 * cells.filter(|cell| values::<T>(cell).all(|part| part.widen() == 0.0)).count();
+                zeros = 2 * cells.filter(|cell| values::<T>(cell).all(|part| part.double() == 0.0)).count();
             }
             self.add_columns::<T>(origin, extent, bytes);
         });
@@ -100,7 +100,9 @@ impl Census {
         let run = extent[axis + 1..].iter().product::<usize>() * self.parts * size_of::<T>();
         for (run, column) in bytes.chunks_exact(run).zip((0..extent[axis]).cycle()) {
             let moments = &mut self.columns[origin[axis] + column];
-            values::<T>(run).filter(|&value| is_measured(value)).for_each(|value| moments.add(value.widen()));
+            values::<T>(run)
+                .filter(|&value| is_measured(value))
+                .for_each(|value| moments.add(value.double()));
         }
     }
 

@@ -82,7 +82,7 @@ impl Meaning {
 
     /// The number that these bits stand for, before any scaling.
     pub fn number(&self, bits: u64) -> f64 {
-        with_element!(self.element, T => T::from_pattern(bits).widen())
+        with_element!(self.element, T => T::from_pattern(bits).double())
     }
 
     /// What a stored value that was given as `number` stands for, before any scaling. A number that no
@@ -175,16 +175,17 @@ impl Meaning {
 
     /// A test for measured values. `T` is the type of `element`.
     pub fn is_measured<T: Element>(&self) -> impl Fn(T) -> bool + use<T> {
-        let marks: Vec<T> = self.all_marks().map(T::from_pattern).filter(|m| m.widen().is_finite()).collect();
+        let marks: Vec<T> =
+            self.all_marks().map(T::from_pattern).filter(|m| m.double().is_finite()).collect();
         let [low, high] = self.valid;
-        move |value| (low..=high).contains(&value.widen()) && marks.iter().all(|&mark| mark != value)
+        move |value| (low..=high).contains(&value.double()) && marks.iter().all(|&mark| mark != value)
     }
 
     /// The physical values, with NaN for the missing ones.
     pub fn physical_values(&self, bytes: &[u8]) -> Vec<f64> {
         with_element!(self.element, T => {
             let is_measured = self.is_measured::<T>();
-            let physical = |value: T| if is_measured(value) { self.physical(value.widen()) } else { f64::NAN };
+            let physical = |value: T| if is_measured(value) { self.physical(value.double()) } else { f64::NAN };
             values(bytes).map(physical).collect()
         })
     }
@@ -207,10 +208,10 @@ impl Meaning {
             let is_measured = self.is_measured::<T>();
             for run in bytes.chunks(RUN * size_of::<T>()) {
                 buffer.clear();
-                buffer.extend(values(run).map(T::widen));
+                buffer.extend(values(run).map(T::double));
                 let extremes = screen(&buffer).unwrap_or_else(|| {
                     buffer.clear();
-                    buffer.extend(values(run).filter(|&value| is_measured(value)).map(T::widen));
+                    buffer.extend(values(run).filter(|&value| is_measured(value)).map(T::double));
                     extremes_by(&buffer, |value| (value, value)).into()
                 });
                 visit(&buffer, extremes);

@@ -180,7 +180,7 @@ pub fn chunk_settings(meaning: &Meaning, dataset: &Settings, chunk: &[u8]) -> Se
     }
     let inside = marks.len();
     with_element!(meaning.element, T => {
-        let is_outside = |value: &T| value.widen().is_finite() && !(low..=high).contains(&value.widen());
+        let is_outside = |value: &T| value.double().is_finite() && !(low..=high).contains(&value.double());
         for value in values::<T>(if missing > 0 { chunk } else { &[] }).filter(is_outside) {
             note(&mut marks, value.pattern());
             if marks.len() > 2 {

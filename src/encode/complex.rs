@@ -90,7 +90,7 @@ fn split(bytes: &[u8], plane: &Layout, mark: f64) -> ([Vec<u8>; 2], [Vec<u8>; 2]
     with_element!(plane.element(), T => {
         let nan = T::narrow(f64::NAN).to_ne_bytes();
         for cell in bytes.as_chunks().0.as_chunks::<2>().0 {
-            let is_aside = is_missing(cell.map(|part| T::from_ne_bytes(part).widen()), mark);
+            let is_aside = is_missing(cell.map(|part| T::from_ne_bytes(part).double()), mark);
             for index in 0..2 {
                 planes[index].extend_from_slice(if is_aside { &nan } else { &cell[index] });
                 if is_aside {

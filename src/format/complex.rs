@@ -61,7 +61,7 @@ pub fn decode_complex(
             *cell = [*real, *imaginary];
         }
         if !parts.missing.is_empty() {
-            let is_nan = |cell: &&mut [[u8; SIZE]; 2]| T::from_ne_bytes(cell[0]).widen().is_nan();
+            let is_nan = |cell: &&mut [[u8; SIZE]; 2]| T::from_ne_bytes(cell[0]).double().is_nan();
             let count = cells.iter_mut().filter(is_nan).count();
             let rows = Layout::new(plane.element(), &[2, count]).map_err(|_| Error::Damaged("it lists too many cells"))?;
             let rows = values(parts.missing, &rows, None)?;

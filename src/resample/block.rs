@@ -38,7 +38,7 @@ impl<'a> Block<'a> {
             const SIZE: usize = size_of::<T>();
             let cells = self.bytes[offset * SIZE..].as_chunks::<SIZE>().0;
             for (value, &column) in line.iter_mut().zip(columns) {
-                *value = T::from_ne_bytes(cells[column]).widen();
+                *value = T::from_ne_bytes(cells[column]).double();
             }
         }));
         Ok(values)
@@ -65,7 +65,7 @@ impl<'a> Block<'a> {
     /// A number as a floating-point block holds it. Integers match only their own value.
     pub fn as_stored(&self, value: f64) -> f64 {
         if self.element.is_float() {
-            with_element!(self.element, T => T::narrow(value).widen())
+            with_element!(self.element, T => T::narrow(value).double())
         } else {
             value
         }

@@ -94,7 +94,7 @@ impl Frame {
         let (centre, scale, mut tensor) = (self.centre(), 1.0 / self.unit(), Tensor::scratch(&cells.shape));
         let (bytes, out) = (&cells.bytes[..], &mut tensor[..]);
         with_element!(cells.element, T => simd!(for (out, cell) in out.iter_mut().zip(bytes.as_chunks().0) {
-            let value = T::from_ne_bytes(*cell).widen();
+            let value = T::from_ne_bytes(*cell).double();
             *out = R::of(if value.is_finite() { (value - centre) * scale } else { 0.0 });
         }));
         tensor

@@ -108,7 +108,7 @@ pub fn values<T: Element>(bytes: &[u8]) -> impl Iterator<Item = T> + Clone {
 
 pub fn widen(element: ElementType, bytes: &[u8]) -> Vec<f64> {
     fn each<T: Element>(bytes: &[u8]) -> Vec<f64> {
-        values::<T>(bytes).map(T::widen).collect()
+        values::<T>(bytes).map(T::double).collect()
     }
     with_element!(element, T => each::<T>(bytes))
 }
@@ -124,7 +124,7 @@ pub fn narrow(element: ElementType, values: &[f64]) -> Vec<u8> {
 /// `abs(a - b)`. Integers are subtracted before any rounding to a double.
 pub fn distance<T: Element>(a: T, b: T) -> f64 {
     if size_of::<T>() < 8 || matches!(T::TYPE, F64) {
-        return (a.widen() - b.widen()).abs();
+        return (a.double() - b.double()).abs();
     }
     let (low, high) = if a < b { (a, b) } else { (b, a) };
     T::from_pattern(high.pattern().wrapping_sub(low.pattern())).pattern() as f64

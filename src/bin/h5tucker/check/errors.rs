@@ -149,7 +149,7 @@ impl Measure {
                 doubles
                     .iter_mut()
                     .zip(values::<T>(bytes))
-                    .for_each(|(double, value)| *double = value.widen());
+                    .for_each(|(double, value)| *double = value.double());
             }
             // The usual run has nothing missing, and its loops need no branch.
             if screen(&data[..len]).is_some() && other_screen(&error[..len]).is_some() {
@@ -177,7 +177,7 @@ impl Measure {
                     (before.pattern() != after.pattern(), was_measured(before), is_measured(after));
                 changed += u64::from(is_changed);
                 if was && is {
-                    let [old, new] = [before, after].map(|value| self.original.physical(value.widen()));
+                    let [old, new] = [before, after].map(|value| self.original.physical(value.double()));
                     (data[count], error[count]) = (old, distance(before, after) * self.original.scale);
                     (count, signs_changed) = (count + 1, signs_changed + u64::from(signs_differ(old, new)));
                 } else {
