@@ -29,9 +29,9 @@ pub fn find_base<'a>(memory: &Memory, chunk: Chunk, candidates: &'a [Candidate])
         let (known, agreeing) = (&candidate.known, candidate.known.agreeing(chunk));
         let lead = (WORTH_KEEPING * agreeing).checked_sub(known.witnesses.len())?;
         let is_whole = known.is_distinctive() && agreeing == known.witnesses.len();
-        // A chunk's earlier states agree with it too.
-        let extent = if is_whole { known.hull.count() } else { lead };
-        Some(((is_whole, candidate.is_in_buffer, extent, candidate.turn), candidate))
+        // A chunk's earlier states agree with it too, and may have had its address.
+        let extent = if is_whole { known.hull.count() } else { 0 };
+        Some(((extent, candidate.is_in_buffer, if is_whole { 0 } else { lead }, candidate.turn), candidate))
     };
     let mut ranked: Vec<_> = candidates.iter().filter_map(rank).collect();
     ranked.sort_unstable_by_key(|&(rank, _)| Reverse(rank));
@@ -83,6 +83,16 @@ impl Left {
 }
 
 impl Base<'_> {
+    /// Whether `other` may be a later state of the base's chunk. When the buffer and the values both point
+    /// to the base, only such a state can be the ancestor instead: the store dropped the earlier one
+    /// without notice, and has used its address again.
+    pub fn may_have_led_to(&self, other: &Known, chunk: Chunk) -> bool {
+        let old = Chunk { values: &self.shown.values, ..chunk };
+        let is_inherited = |cell: usize| !chunk.is_blank(cell) && chunk.bits(cell) == old.bits(cell);
+        let telling = other.witnesses.iter().filter(|&&(cell, _)| is_inherited(cell));
+        telling.map(|&(cell, bits)| if chunk.bits(cell) == bits { 1 } else { -1 }).sum::<i32>() >= 0
+    }
+
     /// Whether no other candidate shows the same values, which it might have from other originals.
     pub fn is_alone(&self, chunk: Chunk, candidates: &[Candidate]) -> bool {
         let ours = &self.candidate.known;

@@ -54,10 +54,10 @@ impl Survivors {
         let mut rivals: Vec<&Known> = candidates.iter().map(|candidate| &*candidate.known).collect();
         rivals.retain(|rival| base.is_none_or(|base| base.candidate.known.id != rival.id));
         if let Some(base) = base.filter(|base| base.is_sure) {
-            // The buffer and the values agree, and each would have to be a coincidence of its own.
-            let Some(changes) = base.changes.as_ref().filter(|_| !base.candidate.is_in_buffer) else {
-                return Ok(Some(Self::default()));
-            };
+            let Some(changes) = &base.changes else { return Ok(Some(Self::default())) };
+            if base.candidate.is_in_buffer {
+                rivals.retain(|rival| base.may_have_led_to(rival, chunk));
+            }
             // The base keeps what has not changed, so the rest need a look only if much points to a rival.
             let mut near = rivals.clone();
             near.retain(|rival| rival.lossy_hull.as_ref().is_some_and(|lossy| overlap(lossy, changes)));

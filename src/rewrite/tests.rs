@@ -139,6 +139,29 @@ fn slices() -> impl Iterator<Item = Region> {
 }
 
 #[test]
+fn an_earlier_state_at_the_same_address_is_not_taken_for_the_ancestor() {
+    for case in 0..40 {
+        let (memory, element) = (memory(1 << 30), [ElementType::F32, ElementType::I16][case % 2]);
+        let mut chunk = Chunk::new(&memory, element, Settings::new(Target::MaxError(8.0)));
+        let (values, len, last) = (field(3000.0), chunk.layout.byte_len(), 3 + case % 7);
+        let buffer = |step: usize| Some(step * len..(step + 1) * len);
+        for (step, slice) in slices().enumerate().take(last + 1) {
+            // Each state is decoded to a buffer of its own, and flushed from a copy.
+            chunk.site.buffer = buffer(step);
+            let mut bytes = chunk.load();
+            chunk.change(&mut bytes, &[slice], &values);
+            if step == last && case >= 20 {
+                let part = Region { origin: vec![step - 1, 0, 0], shape: vec![1, 9, SHAPE[2]] };
+                chunk.change(&mut bytes, &[part], &field(2000.0));
+            }
+            chunk.site.buffer = buffer(if step == last { 1 + case % (last - 1) } else { SHAPE[0] });
+            chunk.store(&bytes);
+        }
+        chunk.assert_bound();
+    }
+}
+
+#[test]
 fn filling_in_any_order_and_any_pieces_keeps_the_bound_in_any_memory() {
     let mut random = Random::new(1);
     for case in 0..200 {

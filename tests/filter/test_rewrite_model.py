@@ -20,6 +20,8 @@ class Store:
         words = cd_values(MODE_NUMBERS.index(model.mode) + 1, model.target, options)
         shuffle = model.pick([False] * 5 + [True])
         dtype = self.stored(np.zeros(1, model.dtype)).dtype.newbyteorder(model.pick("<<<>"))
+        self.chunk_bytes = dtype.itemsize * int(np.prod(model.chunks))
+        self.always_flushes = model.pick([False, False, True])
         fill = self.stored(model.fill) if model.fill else None
         for name in NAMES:
             layout = {"chunks": model.chunks, "maxshape": (None, *model.shape[1:]), "shuffle": shuffle}
@@ -36,12 +38,14 @@ class Store:
     dataset = handle
 
     def resize(self, name, shape):
+        if self.always_flushes:
+            self.file.flush()
         self.handle(name).resize(shape)
 
     def reopen(self):
         self.file.close()
         cache = {
-            "rdcc_nbytes": self.model.pick([0, 0, 8 << 10, 1 << 20]),
+            "rdcc_nbytes": self.model.pick([0, 8 << 10, 1 << 20, self.chunk_bytes * self.model.pick([1, 2, 3])]),
             "rdcc_nslots": self.model.pick([3, 521]),
         }
         self.file, self.open = h5py.File(self.path, "r+", **cache), {}

@@ -41,6 +41,22 @@ def slices(axis):
     return [(slice(None),) * axis + (index,) for index in range(DATA.shape[axis])]
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_flushing_each_step_through_a_cache_that_holds_some_chunks(path, seed):
+    """A flush copies a chunk, often to where one of its earlier states was decoded."""
+    random = np.random.default_rng(seed)
+    data = field((24, 64, 128), "u1", 0, 200, noise=0.05, seed=seed)
+    for cache in random.integers(50_000, 170_000, 4):
+        with h5py.File(path, "w", rdcc_nbytes=int(cache)) as file:
+            layout = {"chunks": (24, 32, 32), "maxshape": (None, 64, 128)}
+            dataset = create(file, (0, 64, 128), "u1", cd_values(MAX_ERROR, 1), **layout)
+            for step, plane in enumerate(data):
+                dataset.resize(step + 1, 0)
+                dataset[step] = plane
+                file.flush()
+        assert_bound(data, read(path)[0], MAX_ERROR, 1)
+
+
 @pytest.mark.parametrize("fill", [None, np.nan])
 @pytest.mark.parametrize("axis", [0, 2])
 def test_reopening_for_each_slice(path, words, axis, fill):
