@@ -53,9 +53,12 @@ pub const RESTORATION_SAVING: f64 = 2.0;
 pub const RESTORATION_PAIR_BITS: f64 = 10.0;
 /// No filter is fitted if each pair would have to remove this share of the squared error.
 pub const RESTORATION_DEAREST: f64 = 0.06;
-/// The share of the squared error that it must remove at the default effort. It slows reading,
-/// and keeps regions from using the factors.
+/// The share of the squared error that it must remove at the default effort. It slows reading.
 pub const RESTORATION_LEAST_GAIN: f64 = 0.05;
+/// It also keeps regions from using the factors, which is far quicker if the core is this many times
+/// smaller than the brick. There it must remove more.
+pub const LOW_RANK: usize = 16;
+pub const LOW_RANK_LEAST_GAIN: f64 = 0.3;
 
 // Frames
 
@@ -177,6 +180,8 @@ pub const SHORT_ROWS: f64 = 0.6;
 pub const STEEP_ROWS: f64 = 1.7;
 /// The best effort really codes a basis whose estimate is within this factor of the best.
 pub const RIVAL: f64 = 1.09;
+/// It tries no more, whatever the number of axes.
+pub const MOST_RIVALS: usize = 9;
 /// In squared steps: the error that one bit is worth.
 pub const BIT_PRICE: f64 = 0.15;
 

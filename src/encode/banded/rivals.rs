@@ -5,13 +5,11 @@ use super::decompose::Decomposed;
 use super::search::Search;
 use super::sweep::{Sweep, pyramid_axes};
 use crate::encode::decomposition::Goal;
+use crate::encode::tuning;
 use crate::format::basis::Basis;
 use crate::format::pyramid::SHORTEST;
 use crate::kernel::Real;
 use crate::tucker::Tensor;
-
-/// No more are tried, whatever the number of axes.
-const MOST_TRIALS: usize = 9;
 
 impl<R: Real> Decomposed<R> {
     /// The cheapest that is found, starting from this one.
@@ -24,7 +22,10 @@ impl<R: Real> Decomposed<R> {
                 Some(_) => n <= search.longest,
                 None => true,
             };
-            if tried.len() > MOST_TRIALS || tried.contains(&kinds) || !kinds.iter().zip(shape).all(fits) {
+            if tried.len() > tuning::MOST_RIVALS
+                || tried.contains(&kinds)
+                || !kinds.iter().zip(shape).all(fits)
+            {
                 return;
             }
             let rival = Self::of(

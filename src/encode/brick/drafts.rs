@@ -34,7 +34,9 @@ impl<'a, R: Real> Drafts<'a, R> {
 
     fn draft(&mut self, goal: Goal) -> Draft<'a, R> {
         let (model, settings) = (self.decomposition.quantise(goal), self.fit.job.settings);
-        let working = model.model().expand();
+        let tucker = model.model();
+        let is_low_rank = tucker.core.len() * tuning::LOW_RANK <= self.tensor.len();
+        let working = tucker.expand();
         let (working, restoration) = match &self.restoration {
             Some(Some(restoration)) => (restoration.apply(working), Some(restoration.clone())),
             Some(None) => (working, None),
@@ -42,7 +44,15 @@ impl<'a, R: Real> Drafts<'a, R> {
                 let (holes, error) =
                     (self.fit.masks.covered.as_deref(), self.fit.typical() / self.frame.unit());
                 let fitted = model.nonzero().and_then(|count| {
-                    restore::restored(self.tensor, &working, holes, error, count, settings.effort)
+                    restore::restored(
+                        self.tensor,
+                        &working,
+                        holes,
+                        error,
+                        count,
+                        is_low_rank,
+                        settings.effort,
+                    )
                 });
                 fitted.map_or((working, None), |(restoration, restored)| (restored, Some(restoration)))
             }

@@ -16,12 +16,15 @@ pub fn restored<R: Real>(
     holes: Option<&[u8]>,
     error: f64,
     nonzero: usize,
+    is_low_rank: bool,
     effort: Effort,
 ) -> Option<(Restoration, Tensor<R>)> {
     let (samples, least_gain) = match effort {
         Effort::Best => (tuning::RESTORATION_SAMPLES, 0.0),
         Effort::Default if original.len() >= tuning::RESTORED_FROM => {
-            ((original.len() / 32).min(tuning::QUICK_RESTORATION_SAMPLES), tuning::RESTORATION_LEAST_GAIN)
+            let least_gain =
+                if is_low_rank { tuning::LOW_RANK_LEAST_GAIN } else { tuning::RESTORATION_LEAST_GAIN };
+            ((original.len() / 32).min(tuning::QUICK_RESTORATION_SAMPLES), least_gain)
         }
         _ => return None,
     };
