@@ -83,11 +83,13 @@ class Model:
         """`store` has `dataset`, `resize`, `reopen` and `disturb`."""
         operations = [self.append] * self.pick([1, 12]) + [self.write_box] * self.pick([1, 4])
         operations += [self.write_mask, self.resize, self.read, self.copy_box, store.disturb, store.disturb]
-        self.store = store
+        self.store, self.unstored = store, set()
         for step in range(steps):
             operation, name = self.pick(operations), self.pick(NAMES)
             self.log.append(f"{operation.__name__} {name}")
             operation(name)
+            if operation in (self.append, self.write_box, self.write_mask, self.resize, self.copy_box):
+                self.unstored.add(name)
             if step % 20 == 19:
                 self.check_all()
         self.check_all()
@@ -157,8 +159,9 @@ class Model:
             values, old = self.store.dataset(other)[source], self.store.dataset(name)[box]
             self.log[-1] += f" from {other}"
             is_traceless = (values == old) & (self.mode != "bits")
-            if os.environ.get("H5Z_TUCKER_MEMORY") == "0":
-                # A store decodes nothing for a chunk that is written whole, so only a memory could tell it for a copy.
+            if other in self.unstored or os.environ.get("H5Z_TUCKER_MEMORY") == "0":
+                # A store decodes nothing for a chunk that is written whole, so its values are new originals. Only
+                # a memory can tell it for a copy, and not if the source has writes that are yet to be stored.
                 is_traceless &= ~self.in_whole_chunks(box)
             truth = np.where(is_traceless, self.truth[name].values[box], values)
             self.write(name, box, values)
@@ -172,6 +175,7 @@ class Model:
 
     def check_all(self):
         self.store.reopen()
+        self.unstored.clear()
         for name, truth in self.truth.items():
             back = self.store.dataset(name)[...]
             assert back.shape == self.extent(name)
