@@ -21,8 +21,8 @@ pub(crate) use isa::{in_runs, simd};
 pub use lanes::{CONTEXTS, IDLE, LaneReader, LaneWriter, Lanes, PRECISION, SYMBOLS, Tables};
 pub use multiply::{View, multiply};
 pub use real::{
-    Real, add_scaled, blocks, extremes_by, from_fn, larger, load, load_padded, log2, moments_by, settled,
-    smaller, store, store_clipped, sum_by, sum_pairs_by, unzip, zip,
+    ROUNDER, Real, add_scaled, blocks, extremes_by, from_fn, larger, load, load_padded, log2, moments_by,
+    settled, smaller, store, store_clipped, sum_by, sum_pairs_by, unzip, zip,
 };
 pub use run::{LANES, Mask, Run};
 pub use transpose::transpose;

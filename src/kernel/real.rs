@@ -61,6 +61,9 @@ macro_rules! real {
 real!(f32, 4, __m256, __m512);
 real!(f64, 2, __m256d, __m512d);
 
+/// Adding this rounds to a whole number, which the sum then holds in its low bits. It needs no call.
+pub const ROUNDER: f64 = 6755399441055744.0;
+
 /// `max` in one instruction: `b` when either is NaN.
 #[inline(always)]
 pub fn larger<T: PartialOrd>(a: T, b: T) -> T {

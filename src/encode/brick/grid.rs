@@ -5,10 +5,7 @@ use super::job::{Fit, MARGIN, Tolerance};
 use super::predict;
 use crate::encode::tuning;
 use crate::format::brick::Frame;
-use crate::kernel::Real;
-
-/// Adding this rounds to a whole number, without the call that `round` is outside `simd!`.
-const ROUNDER: f64 = (3u64 << 51) as f64;
+use crate::kernel::{ROUNDER, Real};
 
 impl Fit<'_> {
     /// The step of corrections that keep the bound.

@@ -1,7 +1,7 @@
 //! Turns logarithms back into values, for a bound that is relative to each value.
 
 use crate::format::entropy::{Channel, code_signed, code_unsigned};
-use crate::kernel::{larger, simd, smaller};
+use crate::kernel::{ROUNDER, larger, simd, smaller};
 use std::f64::consts::{LN_2, LOG2_E};
 
 /// The loss counts in this fraction.
@@ -26,8 +26,6 @@ pub fn power_of_two(exponent: i64) -> f64 {
 /// `2^x` to about 14 digits, from basic arithmetic alone.
 #[inline(always)]
 fn exp2(x: f64) -> f64 {
-    // Adding this leaves the nearest whole number in the low bits.
-    const ROUNDER: f64 = 6755399441055744.0;
     const INVERSE_FACTORIALS: [f64; 12] = {
         let (mut all, mut k) = ([1.0; 12], 1);
         while k < 12 {

@@ -31,16 +31,13 @@ impl<'a, R: Real> Picture<'a, R> {
 
     /// What corrections are added to.
     pub fn render_uncorrected(&self, start: usize, out: &mut [f64]) {
-        let Self { frame, working, .. } = *self;
-        let (centre, unit, whole, (low, high)) = (frame.centre(), frame.unit(), frame.whole, frame.limits());
+        let (working, render, centre, whole) =
+            (self.working, self.render_one(), self.frame.centre(), self.frame.whole);
         simd!({
             match working {
                 Some(working) => {
-                    let (working, value) =
-                        (&working[start..][..out.len()], |working: R| working.wide() * unit + centre);
-                    out.iter_mut()
-                        .zip(working)
-                        .for_each(|(out, &working)| *out = smaller(larger(value(working), low), high));
+                    let working = &working[start..][..out.len()];
+                    out.iter_mut().zip(working).for_each(|(out, &working)| *out = render(working));
                 }
                 None => out.fill(centre),
             }
@@ -50,11 +47,15 @@ impl<'a, R: Real> Picture<'a, R> {
         })
     }
 
+    /// The value of a working number, within the frame's limits.
+    fn render_one(&self) -> impl Fn(R) -> f64 + Copy + use<R> {
+        let (centre, unit, (low, high)) = (self.frame.centre(), self.frame.unit(), self.frame.limits());
+        move |working: R| smaller(larger(working.wide() * unit + centre, low), high)
+    }
+
     /// The working numbers, and a function that renders one, where nothing else has a say in it.
     pub fn in_doubles(&self) -> Option<(&'a [R], impl Fn(R) -> f64 + Copy + use<R>)> {
-        let (centre, unit, (low, high)) = (self.frame.centre(), self.frame.unit(), self.frame.limits());
-        let render = move |working: R| smaller(larger(working.wide() * unit + centre, low), high);
-        Some((self.working.filter(|_| self.corrections.is_none() && !self.frame.whole)?, render))
+        Some((self.working.filter(|_| self.corrections.is_none() && !self.frame.whole)?, self.render_one()))
     }
 
     /// The working numbers, and a function that renders one and rounds it to `f32`, where `f32`
