@@ -15,7 +15,8 @@ import zarr
 from conftest import COMMAND, MAX_ERROR, RMSE, ROOT, assert_bound, field, land_mask, run, same_bits
 
 import h5z_tucker
-from h5z_tucker import Tucker, TuckerWarning, _chunks
+from h5z_tucker import Tucker, TuckerWarning, _chunks, numcodecs
+from h5z_tucker.zarr import TuckerCodec
 
 pytestmark = pytest.mark.filterwarnings("error::h5z_tucker.TuckerWarning")
 
@@ -351,3 +352,44 @@ def test_the_result_is_on_the_disk_before_the_old_one_goes(tmp_path, monkeypatch
     h5z_tucker.save(data, path, zarr_format=zarr_format, rmse=0.1)
     assert {synced.get(part.stat().st_ino) for part in (path, *path.rglob("*"))} == {(old, False)}
     assert synced[tmp_path.stat().st_ino] == (path.stat().st_ino, zarr_format is not None)
+
+
+RARE = np.random.default_rng(1).random(SHAPE) < 0.002
+PACKED = {"scale_factor": 0.01, "add_offset": 280.0}
+
+
+@writers
+@pytest.mark.filterwarnings("ignore:.*stored losslessly", "ignore:.*multiple fill values")
+@pytest.mark.parametrize("own", [None, -1])
+@pytest.mark.parametrize("packing", ["none", "kept", "dropped"])
+@pytest.mark.parametrize("zarr_format", [2, 3])
+def test_the_mark_of_the_source_codec_stays_exact(tmp_path, writer, zarr_format, packing, own):
+    values = np.where(RARE, 280, T if packing == "none" else COUNTS)
+    options = {"lossless": True, "missing": 280}
+    attrs = {} if packing == "none" else PACKED
+    if zarr_format == 2:
+        storage = {"compressors": numcodecs.TuckerCodec(**options), "fill_value": None}
+        attrs = attrs | {"_ARRAY_DIMENSIONS": AXES}
+    else:
+        storage = {"serializer": TuckerCodec(**options), "dimension_names": AXES}
+    group = zarr.create_group(tmp_path / "in.zarr", zarr_format=zarr_format)
+    group.create_array("v", data=values, attributes=attrs, **storage)
+    dataset = xr.load_dataset(tmp_path / "in.zarr", engine="zarr", consolidated=False)
+    if packing == "dropped":
+        dataset.v[0, 0, 0] += 0.004
+    writer(dataset, tmp_path / "out.nc", ["v"], max_error=0.1, missing=own)
+    saved = raw(tmp_path / "out.nc").v.values
+    expected = dataset.v.values if packing == "dropped" else values
+    assert saved.dtype == expected.dtype and same_bits(saved[RARE], expected[RARE])
+    assert own or (saved != expected).any()
+
+
+@writers
+def test_nodata_stays_exact_when_its_packing_is_dropped(tmp_path, writer):
+    packed = xr.Dataset({"v": (AXES, np.where(RARE, 280, COUNTS), {**PACKED, "nodata": np.int16(280)})})
+    dataset = xr.decode_cf(packed).load()
+    dataset.v[0, 0, 0] += 0.004
+    writer(dataset, tmp_path / "out.nc", max_error=0.1)
+    saved, expected = raw(tmp_path / "out.nc").v, dataset.v.values
+    assert same_bits(saved.values[RARE], expected[RARE]) and (saved.values != expected).any()
+    assert writer is by_encoding or saved.nodata == expected[RARE][0]

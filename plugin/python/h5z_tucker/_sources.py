@@ -10,46 +10,19 @@ from typing import Any
 
 import numpy as np
 
-from . import _arrays, _chunks, _h5py, _native, _unpacked
+from . import _arrays, _chunks, _h5py, _marks, _native, _unpacked
 from ._chunks import Source
-from ._conventions import Node, attribute
+from ._conventions import Node
 from ._hosts import is_instance
-from ._packing import PACKING, spelled
-from ._tucker import Tucker, from_cd_values
+from ._tucker import Tucker
 
 # What ties an HDF5 dataset to the others of its file.
 TIES = ("CLASS", "NAME", "DIMENSION_LABELS", "_Netcdf4Coordinates", "_Netcdf4Dimid", "_ARRAY_DIMENSIONS")
-# Where Zarr's metadata and xarray's encoding hold codecs.
-CODECS = ("codecs", "serializer", "compressor", "compressors", "filters")
 
 
 def with_mark_of(data: Any, tucker: Tucker) -> Tucker:
     """Takes on the `missing` that an array was compressed with, unless it has its own."""
-    return dataclasses.replace(tucker, missing=_codec_mark(data)) if tucker.missing is None else tucker
-
-
-def _codec_mark(data: Any) -> float | None:
-    if is_instance(data, "h5py", "Dataset"):
-        words = _h5py.filters(data).get(_native.FILTER_ID)
-        return from_cd_values(words).missing if words else None
-    if is_instance(data, "zarr", "Array"):
-        return _mark_among([getattr(data.metadata, key, None) for key in CODECS])
-    if is_instance(data, "xarray", "DataArray") and not spelled(data.encoding, PACKING):
-        return _mark_among([data.encoding.get(key) for key in CODECS])
-    return None
-
-
-def _mark_among(codecs: Any) -> float | None:
-    if is_instance(codecs, "h5z_tucker", "TuckerCodec"):
-        return codecs._tucker.missing
-    # A shard has codecs of its own.
-    inner = codecs if isinstance(codecs, list | tuple) else getattr(codecs, "codecs", ())
-    return next((mark for mark in map(_mark_among, inner) if mark is not None), None)
-
-
-def _with_marks(declared: Any, marks: list[float]) -> Any:
-    kind, items = attribute(declared) or ("floats", [])
-    return " ".join(map(str, [*items, *marks])) if kind == "text" else np.array([*items, *marks])
+    return dataclasses.replace(tucker, missing=_marks.of(data)) if tucker.missing is None else tucker
 
 
 def describe(
@@ -62,10 +35,7 @@ def describe(
         fill = (data.fill_value or None) if fill is None else fill
     elif is_instance(data, "xarray", "DataArray"):
         attributes = _unpacked.attributes(data, attributes)
-    attributes.update(attrs or {})
-    if missing is not None and (mark := _codec_mark(data)) is not None and mark != missing:
-        # The filter's parameters have room for only one.
-        attributes["missing_value"] = _with_marks(attributes.get("missing_value"), [missing, mark])
+    attributes = _marks.declared({**attributes, **(attrs or {})}, missing, _marks.of(data))
     dimensions = getattr(data, "dims", ()) if is_instance(data, "xarray", "DataArray") else ()
     if is_instance(data, "h5py", "Dataset"):
         fill = _h5py.fill_value(data) if fill is None else fill

@@ -15,17 +15,30 @@ from ._tucker import Tucker
 if TYPE_CHECKING:
     import xarray
 
+    Array = xarray.DataArray | xarray.Variable
 
-def attributes(data: xarray.DataArray, given: Mapping[str, Any]) -> dict[str, Any]:
-    """The `given` attributes of an array, in the units of its values."""
-    found, packing = dict(given), spelled(data.encoding, PACKING)
+
+def _undone_packing(data: Array) -> dict[Any, Any]:
+    packing = spelled(data.encoding, PACKING)
     # Scaling gives floats, and `_Unsigned` alone may give integers.
-    if not packing or data.dtype.kind not in ("fiu" if set(packing) == {"_Unsigned"} else "fc"):
+    return packing if data.dtype.kind in ("fiu" if set(packing) == {"_Unsigned"} else "fc") else {}
+
+
+def mark(data: Array, stored: float) -> float:
+    """What a stored number has become among an array's values."""
+    if not (packing := _undone_packing(data)):
+        return stored
+    return float(next(iter(_unpack_marks(data, packing, {"missing_value": stored}).real), stored))
+
+
+def attributes(data: Array, given: Mapping[str, Any]) -> dict[str, Any]:
+    """The `given` attributes of an array, in the units of its values."""
+    found, packing = dict(given), _undone_packing(data)
+    if not packing:
         return found
     for name, value in spelled(given, [*MARKS, "nodata", "CodeMissingValue"]).items():
-        implied = _meaning(data, packing).marks
-        if marks := [mark for mark in _meaning(data, packing | {name: value}).marks if mark not in implied]:
-            found[name] = _unpack(data, marks)
+        if (marks := _unpack_marks(data, packing, {name: value})).size:
+            found[name] = marks
     for names in (["valid_range"], ["valid_min", "valid_max"]):
         limits = spelled(given, names)
         meaning = _meaning(data, packing | limits)
@@ -46,12 +59,17 @@ def attributes(data: xarray.DataArray, given: Mapping[str, Any]) -> dict[str, An
     return found
 
 
-def _meaning(data: xarray.DataArray, declared: Mapping[str, Any]) -> Meaning:
+def _unpack_marks(data: Array, packing: dict[Any, Any], declared: dict[str, Any]) -> np.ndarray:
+    implied = _meaning(data, packing).marks
+    return _unpack(data, [mark for mark in _meaning(data, packing | declared).marks if mark not in implied])
+
+
+def _meaning(data: Array, declared: Mapping[str, Any]) -> Meaning:
     node = Node("/data", declared, np.dtype(data.encoding.get("dtype", data.dtype)), data.shape)
     return Field(node, Wishes(Tucker(lossless=True))).meaning()
 
 
-def _unpack(data: xarray.DataArray, stored: list[float]) -> np.ndarray:
+def _unpack(data: Array, stored: list[float]) -> np.ndarray:
     """Rounds as xarray does, so that a value on a limit stays on it."""
     values = np.array(stored).astype(data.dtype)
     for name, operation in (("scale_factor", np.multiply), ("add_offset", np.add)):

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import dataclasses
 import posixpath
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from . import _chunks, _conventions, _native, _packing
+from . import _chunks, _conventions, _marks, _native, _packing, _unpacked
 from ._conventions import Field, Node, Plan, Wishes
 from ._hosts import is_instance
 from ._packing import Stored
@@ -77,7 +78,7 @@ def decide(
 
     trees, (general, named) = datasets(data), targets(variables, options)
     own = _by_path(trees, named)
-    groups, nodes = {}, {}
+    groups, nodes, tuckers = {}, {}, {}
     for path, dataset in trees.items():
         found, attributes = encode_dataset_coordinates(dataset)
         groups[path] = Group(dataset, dict(attributes), {})
@@ -86,11 +87,12 @@ def decide(
             where = posixpath.join(path, str(name))
             stored = _packing.stored(where, variable, adds_attributes=adds_attributes, threads=threads)
             fill = stored.attributes.get("_FillValue", default_fill(stored.dtype)) if stored.source else None
+            stored, tuckers[where] = _with_marks(variable, stored, fill, own.get(where, general))
             nodes[where] = Node(where, stored.attributes, stored.dtype, variable.shape, variable.dims, fill)
             groups[path].entries[name] = Entry(variable, stored, nodes[where])
 
     wishes = {
-        path: Wishes(own.get(path, general), path in own, "keep_zeros" not in options) for path in nodes
+        path: Wishes(tuckers.get(path, general), path in own, "keep_zeros" not in options) for path in nodes
     }
     choices = dict(zip(nodes, _conventions.choose(list(nodes.values()), list(wishes.values())), strict=True))
     for group in groups.values():
@@ -104,6 +106,20 @@ def decide(
             counts = _chunks.survey(source, field.count, threads) if treatment == "lossy" else []
             group.entries[name] = entry._replace(plan=field.plan(counts))
     return groups
+
+
+def _with_marks(
+    variable: xarray.Variable, stored: Stored, fill: Any, tucker: Tucker | None
+) -> tuple[Stored, Tucker | None]:
+    """Takes on the marks that xarray knows nothing of, in the units that will be stored."""
+    mark, attributes = _marks.in_encoding(variable.encoding), stored.attributes
+    if stored.source is not None and not _packing.spelled(attributes, _packing.PACKING):
+        attributes = _unpacked.attributes(variable, attributes)
+        mark = None if mark is None else _unpacked.mark(variable, mark)
+    if tucker is not None and mark is not None and mark != fill:
+        attributes = _marks.declared(attributes, tucker.missing, mark)
+        tucker = dataclasses.replace(tucker, missing=mark) if tucker.missing is None else tucker
+    return stored._replace(attributes=attributes), tucker
 
 
 def _by_path(trees: Mapping[str, xarray.Dataset], named: Mapping[Hashable, Tucker]) -> dict[str, Tucker]:
