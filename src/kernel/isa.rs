@@ -7,7 +7,6 @@ pub(super) enum Isa {
     #[cfg(target_arch = "x86_64")]
     Avx2,
     #[cfg(target_arch = "x86_64")]
-    /// Only the matrix multiply gains from the wider registers. Other loops stay on AVX2.
     Avx512,
     #[cfg(all(target_arch = "aarch64", target_endian = "little"))]
     Neon,
@@ -73,30 +72,73 @@ pub fn on_every_isa<T>(work: impl Fn() -> T) -> Vec<T> {
     results
 }
 
+/// The 32-bit numbers in a register, which name the instruction sets that have their own code for runs.
+#[cfg(target_arch = "x86_64")]
+pub const AVX2: usize = 8;
+#[cfg(target_arch = "x86_64")]
+pub const AVX512: usize = 16;
+
 /// An instruction set as a type, for code that is written in runs. Use it through [`in_runs!`].
 #[derive(Clone, Copy)]
-pub struct Unit<const AVX2: bool>(());
+pub struct Unit<const W: usize>(());
 
-impl Unit<false> {
+impl Unit<1> {
+    /// On aarch64 the compiler may always use NEON.
     pub const PLAIN: Self = Self(());
 }
 
 #[cfg(target_arch = "x86_64")]
-impl Unit<true> {
+impl Unit<AVX2> {
     #[inline(always)]
-    pub fn found() -> Option<Self> {
+    pub fn avx2() -> Option<Self> {
         (Isa::current() >= Isa::Avx2).then_some(Self(()))
     }
 }
 
-impl<const AVX2: bool> Unit<AVX2> {
+#[cfg(target_arch = "x86_64")]
+impl Unit<AVX512> {
+    #[inline(always)]
+    pub fn avx512() -> Option<Self> {
+        (Isa::current() == Isa::Avx512).then_some(Self(()))
+    }
+}
+
+/// Whose hand-written code a unit may call.
+pub(super) enum Kernel {
+    Portable,
+    #[cfg(target_arch = "x86_64")]
+    Avx2,
+    #[cfg(target_arch = "x86_64")]
+    Avx512(Unit<AVX512>),
+    #[cfg(all(target_arch = "aarch64", target_endian = "little"))]
+    Neon,
+}
+
+impl<const W: usize> Unit<W> {
+    #[inline(always)]
+    pub(super) fn kernel(self) -> Kernel {
+        match W {
+            #[cfg(target_arch = "x86_64")]
+            AVX2 => Kernel::Avx2,
+            #[cfg(target_arch = "x86_64")]
+            AVX512 => Kernel::Avx512(Unit(())),
+            #[cfg(all(target_arch = "aarch64", target_endian = "little"))]
+            _ if Isa::current() == Isa::Neon => Kernel::Neon,
+            _ => Kernel::Portable,
+        }
+    }
+
     /// Compiles `work` for this instruction set, as a function of its own.
     #[inline(always)]
     pub fn enter<T>(self, work: impl FnOnce() -> T) -> T {
+        // SAFETY: such a unit is only made when the CPU has these features.
         #[cfg(target_arch = "x86_64")]
-        if AVX2 {
-            // SAFETY: only `found` makes such a unit, when the CPU has these features.
-            return unsafe { with_avx2(work) };
+        unsafe {
+            if W == AVX2 {
+                return with_avx2(work);
+            } else if W == AVX512 {
+                return with_avx512(work);
+            }
         }
         apart(work)
     }
@@ -106,10 +148,11 @@ impl<const AVX2: bool> Unit<AVX2> {
 #[inline(always)]
 pub fn vectorised<T>(work: impl FnOnce() -> T) -> T {
     #[cfg(target_arch = "x86_64")]
-    if let Some(unit) = Unit::found() {
+    if let Some(unit) = Unit::avx512() {
+        return unit.enter(work);
+    } else if let Some(unit) = Unit::avx2() {
         return unit.enter(work);
     }
-    // On aarch64 the compiler may always use NEON.
     apart(work)
 }
 
@@ -149,18 +192,20 @@ macro_rules! in_runs {
     (|$unit:ident| $body:expr) => {
         'chosen: {
             #[cfg(target_arch = "x86_64")]
-            if let Some($unit) = $crate::kernel::Unit::found() {
-                break 'chosen $unit.enter(
-                    #[inline(always)]
-                    move || $body,
-                );
+            if let Some($unit) = $crate::kernel::Unit::avx512() {
+                break 'chosen $crate::kernel::in_runs!(@ $unit, $body);
+            } else if let Some($unit) = $crate::kernel::Unit::avx2() {
+                break 'chosen $crate::kernel::in_runs!(@ $unit, $body);
             }
             let $unit = $crate::kernel::Unit::PLAIN;
-            break 'chosen $unit.enter(
-                #[inline(always)]
-                move || $body,
-            );
+            break 'chosen $crate::kernel::in_runs!(@ $unit, $body);
         }
+    };
+    (@ $unit:ident, $body:expr) => {
+        $unit.enter(
+            #[inline(always)]
+            move || $body,
+        )
     };
 }
 pub(crate) use in_runs;

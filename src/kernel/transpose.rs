@@ -11,7 +11,7 @@ const BAND: usize = 16;
 pub fn transpose<T: Pod>(from: &[T], to: &mut [T], columns: usize) {
     let rows = from.len() / columns;
     #[cfg(target_arch = "x86_64")]
-    if let Some(unit) = Unit::found().filter(|_| size_of::<T>() == 4 && rows >= 8 && columns >= 8) {
+    if let Some(unit) = Unit::avx2().filter(|_| size_of::<T>() == 4 && rows >= 8 && columns >= 8) {
         let (from, to) = (from.as_ptr().cast(), to[..from.len()].as_mut_ptr().cast());
         // SAFETY: the unit proves AVX2, and both slices hold the matrix.
         return unit.enter(

@@ -134,7 +134,7 @@ struct Strip<'a> {
 
 impl Strip<'_> {
     #[inline(always)]
-    fn aim<R: Real, const W: bool>(
+    fn aim<R: Real, const W: usize>(
         &self,
         unit: Unit<W>,
         core: &[R],
@@ -157,7 +157,7 @@ impl Strip<'_> {
     /// Follows the choices back from the `last` states, and writes the first `decided` rows. Returns the
     /// states after them.
     #[inline(always)]
-    fn trace<const W: bool>(
+    fn trace<const W: usize>(
         &self,
         unit: Unit<W>,
         decided: usize,

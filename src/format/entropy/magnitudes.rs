@@ -31,7 +31,7 @@ fn classify(expected: f32) -> (u32, u32) {
 
 /// [`classify`] for a run.
 #[inline(always)]
-fn classify_run<const W: bool>(expected: Run<f32, W>) -> [Run<u32, W>; 2] {
+fn classify_run<const W: usize>(expected: Run<f32, W>) -> [Run<u32, W>; 2] {
     let logarithm = (expected.cast::<u32>() - Magnitudes::FLOOR.to_bits()).signed_shr(8);
     let level = (logarithm * 3).signed_shr(15).signed_max(0).min(HIGHEST_LEVEL as u32);
     let shift = ((level.max(UNSHIFTED) - UNSHIFTED) * 43) >> 7;
@@ -113,7 +113,7 @@ impl Magnitudes {
 
     /// Codes a run. A cell's role is 0, [`ODD_STATE`], or [`IDLE`] if it is 0 and costs nothing.
     #[inline(always)]
-    pub fn code_run<C: Channel, const W: bool>(
+    pub fn code_run<C: Channel, const W: usize>(
         &mut self,
         unit: Unit<W>,
         channel: &mut C,
@@ -167,7 +167,7 @@ impl Magnitudes {
 
     /// [`split`] and [`join`] are written out for a run.
     #[inline(always)]
-    fn code_lanes<C: Channel, const W: bool>(
+    fn code_lanes<C: Channel, const W: usize>(
         &mut self,
         unit: Unit<W>,
         channel: &mut C,
@@ -179,10 +179,10 @@ impl Magnitudes {
         let raised = magnitudes + low_bits;
         let (mut numbers, mut raw) = (raised >> shifts, (raised & low_bits).without(magnitudes.equals(0)));
         let symbols =
-            unit.run(channel.lane_symbols(&self.counts.tables, &contexts, numbers.min(ESCAPE).cells));
+            unit.run(channel.lane_symbols(unit, &self.counts.tables, &contexts, numbers.min(ESCAPE).cells));
         let counts = shifts.without(symbols.equals(0));
         if !counts.is_zero() {
-            raw = unit.run(channel.lane_bits(&counts.cells, raw.cells));
+            raw = unit.run(channel.lane_bits(unit, &counts.cells, raw.cells));
         } else {
             raw = counts;
         }

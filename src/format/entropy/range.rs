@@ -1,6 +1,6 @@
 //! A range coder from the front of a brick, and the rANS lanes from its back.
 
-use crate::kernel::{LANES, LaneReader, LaneWriter, Lanes, PRECISION, Tables, from_fn};
+use crate::kernel::{LANES, LaneReader, LaneWriter, Lanes, PRECISION, Tables, Unit, from_fn};
 
 /// A binary probability that learns: a running mean at first, then a moving one.
 #[derive(Clone, Copy)]
@@ -52,9 +52,9 @@ pub trait Channel {
     fn symbol(&mut self, tables: &Tables, context: u32, symbol: u32) -> u32;
     /// Starts a set of lanes.
     fn open_lanes(&mut self);
-    fn lane_symbols(&mut self, tables: &Tables, contexts: &Lanes, symbols: Lanes) -> Lanes;
+    fn lane_symbols<const W: usize>(&mut self, unit: Unit<W>, tables: &Tables, contexts: &Lanes, symbols: Lanes) -> Lanes;
     /// At most 16 even bits in each lane.
-    fn lane_bits(&mut self, counts: &Lanes, bits: Lanes) -> Lanes;
+    fn lane_bits<const W: usize>(&mut self, unit: Unit<W>, counts: &Lanes, bits: Lanes) -> Lanes;
     /// Ends the set. Its last states carry a word each, which would otherwise be wasted.
     fn close_lanes(&mut self, cargo: [u16; LANES]) -> [u16; LANES];
 
@@ -162,13 +162,13 @@ impl Channel for Writer {
     }
 
     #[inline(always)]
-    fn lane_symbols(&mut self, tables: &Tables, contexts: &Lanes, symbols: Lanes) -> Lanes {
+    fn lane_symbols<const W: usize>(&mut self, _: Unit<W>, tables: &Tables, contexts: &Lanes, symbols: Lanes) -> Lanes {
         self.lanes.as_mut().expect(OPEN).symbols(tables, contexts, &symbols);
         symbols
     }
 
     #[inline(always)]
-    fn lane_bits(&mut self, counts: &Lanes, bits: Lanes) -> Lanes {
+    fn lane_bits<const W: usize>(&mut self, _: Unit<W>, counts: &Lanes, bits: Lanes) -> Lanes {
         self.lanes.as_mut().expect(OPEN).bits(counts, &bits);
         bits
     }
@@ -299,13 +299,13 @@ impl Channel for Reader<'_> {
     }
 
     #[inline(always)]
-    fn lane_symbols(&mut self, tables: &Tables, contexts: &Lanes, _: Lanes) -> Lanes {
-        self.lanes.symbols(tables, contexts)
+    fn lane_symbols<const W: usize>(&mut self, unit: Unit<W>, tables: &Tables, contexts: &Lanes, _: Lanes) -> Lanes {
+        self.lanes.symbols(unit, tables, contexts)
     }
 
     #[inline(always)]
-    fn lane_bits(&mut self, counts: &Lanes, _: Lanes) -> Lanes {
-        self.lanes.bits(counts)
+    fn lane_bits<const W: usize>(&mut self, unit: Unit<W>, counts: &Lanes, _: Lanes) -> Lanes {
+        self.lanes.bits(unit, counts)
     }
 
     fn close_lanes(&mut self, _: [u16; LANES]) -> [u16; LANES] {

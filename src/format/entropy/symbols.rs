@@ -6,7 +6,7 @@
 
 use super::counts::{Counts, ESCAPE};
 use super::range::Channel;
-use crate::kernel::{IDLE, LANES, Lanes, SYMBOLS, from_fn};
+use crate::kernel::{IDLE, LANES, Lanes, SYMBOLS, Unit, from_fn};
 use std::sync::LazyLock;
 
 /// Added to every prediction, and the magnitude of level 0.
@@ -91,8 +91,9 @@ impl Symbols {
 
     /// Reads the active values at once; the others are 0. Distributions adapt only if `learn`.
     #[inline(always)]
-    pub fn read_lanes(
+    pub fn read_lanes<const W: usize>(
         &mut self,
+        unit: Unit<W>,
         reader: &mut impl Channel,
         levels: &Lanes,
         surprised: bool,
@@ -106,8 +107,8 @@ impl Symbols {
             (contexts[lane], shifts[lane]) =
                 (if u32::from(active) & 1 << lane == 0 { IDLE } else { context }, shift);
         }
-        let symbols = reader.lane_symbols(&self.0.tables, &contexts, [0; LANES]);
-        let raw = reader.lane_bits(&from_fn(|lane| shifts[lane] + symbols[lane].min(1)), [0; LANES]);
+        let symbols = reader.lane_symbols(unit, &self.0.tables, &contexts, [0; LANES]);
+        let raw = reader.lane_bits(unit, &from_fn(|lane| shifts[lane] + symbols[lane].min(1)), [0; LANES]);
         let mut magnitudes = symbols;
         if symbols.iter().fold(0, |any, symbol| any | (symbol + 1)) > ESCAPE {
             for lane in (0..LANES).filter(|&lane| symbols[lane] == ESCAPE) {

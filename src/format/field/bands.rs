@@ -195,7 +195,7 @@ impl Band {
 
     /// The lanes that are cells, in this run of the row at `start`.
     #[inline(always)]
-    pub fn inside<const W: bool>(&self, unit: Unit<W>, start: usize, run: usize) -> Mask<W> {
+    pub fn inside<const W: usize>(&self, unit: Unit<W>, start: usize, run: usize) -> Mask<W> {
         if self.is_folded() {
             unit.splat(self.end.wrapping_sub(start) as u32).is_above(unit.lanes() * self.column_stride as u32)
         } else {
@@ -219,7 +219,7 @@ impl Band {
 
     /// Adds a run, which has zeros past the row's end, to a field that began as zeros.
     #[inline(always)]
-    pub fn scatter<const W: bool>(
+    pub fn scatter<const W: usize>(
         &self,
         unit: Unit<W>,
         field: &mut [i32],

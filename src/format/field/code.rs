@@ -110,7 +110,7 @@ struct Walk<'a, 'b, C> {
 impl<C: Channel> Walk<'_, '_, C> {
     /// Returns how many values are not 0.
     #[inline(always)]
-    fn code_band<const W: bool>(mut self, unit: Unit<W>) -> usize {
+    fn code_band<const W: usize>(mut self, unit: Unit<W>) -> usize {
         let mut row_cells = Buffer::<Cells>::zeroed(self.neighbours.columns().len());
         let (cells, band, mut nonzero) = (&mut row_cells[..], self.band, 0);
         let splits = self.style.splits && cells.len() > 1;
@@ -152,7 +152,7 @@ impl<C: Channel> Walk<'_, '_, C> {
 
     /// Gives each cell its role, and for a writer its magnitude.
     #[inline(always)]
-    fn begin_row<const W: bool>(&self, unit: Unit<W>, start: usize, cells: &mut [Cells]) {
+    fn begin_row<const W: usize>(&self, unit: Unit<W>, start: usize, cells: &mut [Cells]) {
         let (band, halving) = (self.band, u32::from(self.style.trellis));
         for (run, cells) in cells.iter_mut().enumerate() {
             let mut open = band.inside(unit, start, run);
@@ -169,7 +169,7 @@ impl<C: Channel> Walk<'_, '_, C> {
 
     /// Tells the neighbours of the row, and for a reader the field. Returns how many values are not 0.
     #[inline(always)]
-    fn end_row<const W: bool>(&mut self, unit: Unit<W>, start: usize, cells: &mut [Cells]) -> usize {
+    fn end_row<const W: usize>(&mut self, unit: Unit<W>, start: usize, cells: &mut [Cells]) -> usize {
         let (has_holes, mut zeros) = (self.skipped.is_some() || self.band.is_folded(), 0);
         for (run, (cells, columns)) in cells.iter_mut().zip(self.neighbours.columns()).enumerate() {
             let (mut values, mut scale) = (unit.run(cells.magnitudes), 1.0);
@@ -195,7 +195,7 @@ impl<C: Channel> Walk<'_, '_, C> {
 
 /// What magnitudes tell their neighbours.
 #[inline(always)]
-fn sizes<const W: bool>(magnitudes: Run<u32, W>, scale: f32) -> Run<f32, W> {
+fn sizes<const W: usize>(magnitudes: Run<u32, W>, scale: f32) -> Run<f32, W> {
     (magnitudes & i32::MAX as u32).real().mul_add(scale, Magnitudes::FLOOR)
 }
 
@@ -227,7 +227,7 @@ fn code_first_row<C: Channel>(
 
 /// The even cells of the whole row come first, so that each odd one has the two beside it.
 #[inline(always)]
-fn code_split_row<C: Channel, const W: bool>(
+fn code_split_row<C: Channel, const W: usize>(
     unit: Unit<W>,
     channel: &mut C,
     coder: &mut Magnitudes,

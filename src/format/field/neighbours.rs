@@ -21,25 +21,25 @@ const LINE_SHARES: [f32; 2] = [0.25, 0.0625];
 
 /// How far the rows so far were above or below their backdrop.
 #[inline(always)]
-fn trend<const W: bool>(above: Run<f32, W>, backdrop_above: Run<f32, W>) -> Run<f32, W> {
+fn trend<const W: usize>(above: Run<f32, W>, backdrop_above: Run<f32, W>) -> Run<f32, W> {
     ((above + 0.125) / (backdrop_above + 0.125)).mul_add(0.75, 0.25)
 }
 
 /// Moves a running mean toward the latest slice, and returns it.
 #[inline(always)]
-fn follow<const W: bool>(unit: Unit<W>, mean: &mut Block, share: f32, latest: Run<f32, W>) -> Run<f32, W> {
+fn follow<const W: usize>(unit: Unit<W>, mean: &mut Block, share: f32, latest: Run<f32, W>) -> Run<f32, W> {
     let moved = latest.mul_add(share, unit.run(*mean) * (1.0 - share));
     *mean = moved.cells;
     moved
 }
 
 #[inline(always)]
-fn near<const W: bool>([before, own, after]: [Run<f32, W>; 3]) -> Run<f32, W> {
+fn near<const W: usize>([before, own, after]: [Run<f32, W>; 3]) -> Run<f32, W> {
     (before + after).mul_add(0.25, own * 0.5)
 }
 
 #[inline(always)]
-fn far<const W: bool>([a, b, c, d, e]: [Run<f32, W>; 5]) -> Run<f32, W> {
+fn far<const W: usize>([a, b, c, d, e]: [Run<f32, W>; 5]) -> Run<f32, W> {
     (((a + e) + (b + d)) + c) * 0.2
 }
 
@@ -191,7 +191,7 @@ impl<'a> Neighbours<'a> {
 
     /// Also forecasts its first row.
     #[inline(always)]
-    pub fn begin_plane<const W: bool>(&mut self, unit: Unit<W>, plane: usize) {
+    pub fn begin_plane<const W: usize>(&mut self, unit: Unit<W>, plane: usize) {
         self.plane = plane;
         let (width, area) = (self.width, self.band.rows * self.width);
         let [before, parent_plane, slab_before] = self.earlier_planes();
@@ -281,7 +281,7 @@ impl<'a> Neighbours<'a> {
 
     /// Also forecasts the next row.
     #[inline(always)]
-    pub fn end_row<const W: bool>(&mut self, unit: Unit<W>, row: usize) {
+    pub fn end_row<const W: usize>(&mut self, unit: Unit<W>, row: usize) {
         let (band, width, parent) = (self.band, self.width, self.parent_row(row + 1));
         let (shares, parent) = (&self.shares[usize::from(parent.is_some())], parent.unwrap_or(row) * width);
         let [same_share, far_share] = if row == 0 { [1.0; 2] } else { self.row_shares };
@@ -323,7 +323,7 @@ impl<'a> Neighbours<'a> {
     }
 
     #[inline(always)]
-    pub fn end_plane<const W: bool>(&mut self, unit: Unit<W>) {
+    pub fn end_plane<const W: usize>(&mut self, unit: Unit<W>) {
         let (width, rows, area) = (self.width, self.band.rows, self.band.rows * self.width);
         if self.band.planes.len() == 1 && self.plane_stride == 0 && self.share.is_none() {
             return;

@@ -15,7 +15,7 @@ static RANKS: [[u8; 8]; 256] = {
 
 /// How many lanes of `set` lie before each lane.
 #[inline(always)]
-fn ranks<const W: bool>(unit: Unit<W>, set: u16) -> Run<u32, W> {
+fn ranks<const W: usize>(unit: Unit<W>, set: u16) -> Run<u32, W> {
     let [low, high] = set.to_le_bytes();
     let before = u64::from(low.count_ones()) * 0x0101_0101_0101_0101;
     let [low, high] = [&RANKS[usize::from(low)], &RANKS[usize::from(high)]];

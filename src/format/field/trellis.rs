@@ -8,7 +8,7 @@ pub const STATES: usize = 8;
 pub const NEXT: [[u32; 2]; STATES] = [[0, 2], [5, 7], [1, 3], [6, 4], [2, 0], [4, 6], [3, 1], [7, 5]];
 
 #[inline(always)]
-pub fn next<const W: bool>(unit: Unit<W>, states: Run<u32, W>, magnitudes: Run<u32, W>) -> Run<u32, W> {
+pub fn next<const W: usize>(unit: Unit<W>, states: Run<u32, W>, magnitudes: Run<u32, W>) -> Run<u32, W> {
     const AFTER_EVEN: u32 = {
         let (mut packed, mut state) = (0, 0);
         while state < STATES {
@@ -22,6 +22,6 @@ pub fn next<const W: bool>(unit: Unit<W>, states: Run<u32, W>, magnitudes: Run<u
 
 /// The sizes of the integers that magnitudes stand for.
 #[inline(always)]
-pub fn sizes<const W: bool>(states: Run<u32, W>, magnitudes: Run<u32, W>) -> Run<u32, W> {
+pub fn sizes<const W: usize>(states: Run<u32, W>, magnitudes: Run<u32, W>) -> Run<u32, W> {
     (magnitudes << 1) - (states & magnitudes.min(1))
 }

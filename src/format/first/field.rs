@@ -3,7 +3,7 @@
 use super::predictor::{Character, Predictor};
 use crate::format::entropy::symbols::{Symbols, level};
 use crate::format::entropy::{Bit, Channel, Reader, code_signed};
-use crate::kernel::{Buffer, LANES, Lanes, blocks, from_fn, load, simd, store, store_clipped};
+use crate::kernel::{Buffer, LANES, Lanes, blocks, from_fn, load, in_runs, Unit, store, store_clipped};
 use crate::tucker::Tensor;
 
 /// Counting is scalar work, so the lanes learn from their first runs and then from every seventh.
@@ -29,7 +29,7 @@ pub fn read_field(
         kinds[slot] = character;
     }
     let values = &mut values[..];
-    simd!({
+    in_runs!(|unit| {
         let in_lanes = channel.flag(false);
         let mut predictor = Predictor::new(shape, kinds, channel.flag(false));
         let mut runs =
@@ -74,7 +74,7 @@ pub fn read_field(
                 if start == 0 {
                     runs.read_in_first_row(channel, active, run);
                 } else {
-                    runs.read(channel, levels, active, activity, run);
+                    runs.read(unit, channel, levels, active, activity, run);
                 }
             }
             for column in blocks::<LANES>(0, width) {
@@ -120,8 +120,9 @@ impl Runs {
     }
 
     #[inline(always)]
-    fn read(
+    fn read<const W: usize>(
         &mut self,
+        unit: Unit<W>,
         channel: &mut Reader,
         levels: &Lanes,
         active: u16,
@@ -135,7 +136,7 @@ impl Runs {
         if self.in_lanes {
             let learn = self.count < RUNS_ALL_LEARNED || self.count.is_multiple_of(7);
             self.count += 1;
-            *values = self.symbols.read_lanes(channel, levels, quiet, active, learn);
+            *values = self.symbols.read_lanes(unit, channel, levels, quiet, active, learn);
         } else {
             for lane in active_lanes(active) {
                 values[lane] = self.symbols.code_at(channel, levels[lane], quiet, values[lane]);

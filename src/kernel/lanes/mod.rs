@@ -5,6 +5,8 @@
 
 #[cfg(target_arch = "x86_64")]
 mod avx2;
+#[cfg(target_arch = "x86_64")]
+mod avx512;
 #[cfg(all(target_arch = "aarch64", target_endian = "little"))]
 mod neon;
 mod portable;
@@ -12,21 +14,23 @@ mod shared;
 
 pub use shared::{CONTEXTS, IDLE, Lanes, PRECISION, SYMBOLS, Tables};
 
-use super::isa::Isa;
+use super::isa::{Kernel, Unit, in_runs};
 use shared::{LANES, LOWEST_STATE, Steps, Words};
 use std::cell::Cell;
 
-/// Calls the function of that name in the kernel for an instruction set.
+/// Calls the function of that name in the kernel for a unit.
 macro_rules! dispatch {
-    ($isa:expr, $function:ident($($argument:expr),*)) => {
-        match $isa {
-            Isa::Portable => portable::$function($($argument),*),
-            // SAFETY: the `Isa` proves the instruction set.
+    ($unit:expr, $function:ident($($argument:expr),*)) => {
+        match $unit.kernel() {
+            Kernel::Portable => portable::$function($($argument),*),
+            // SAFETY: the unit proves the instruction set.
             #[cfg(target_arch = "x86_64")]
-            Isa::Avx2 | Isa::Avx512 => unsafe { avx2::$function($($argument),*) },
+            Kernel::Avx2 => unsafe { avx2::$function($($argument),*) },
+            #[cfg(target_arch = "x86_64")]
+            Kernel::Avx512(unit) => avx512::$function(unit, $($argument),*),
             // SAFETY: as above.
             #[cfg(all(target_arch = "aarch64", target_endian = "little"))]
-            Isa::Neon => unsafe { neon::$function($($argument),*) },
+            Kernel::Neon => unsafe { neon::$function($($argument),*) },
         }
     };
 }
@@ -60,7 +64,8 @@ impl LaneWriter {
     pub fn finish(mut self, cargo: [u16; LANES]) -> (Vec<u8>, Lanes) {
         let mut words = Vec::with_capacity(self.0.numbers.len() * 8);
         let last = cargo.map(|word| LOWEST_STATE | u32::from(word));
-        let states = dispatch!(Isa::current(), encode(&self.0, last, &mut words));
+        let (steps, out) = (&self.0, &mut words);
+        let states = in_runs!(|unit| dispatch!(unit, encode(steps, last, out)));
         if self.0.numbers.capacity() * size_of::<Lanes>() <= SPARE_BYTES {
             self.0.numbers.clear();
             self.0.are_bits.clear();
@@ -73,12 +78,11 @@ impl LaneWriter {
 /// Reads from the end of a stream. Junk gives junk, never a fault.
 pub struct LaneReader {
     words: Words,
-    isa: Isa,
 }
 
 impl LaneReader {
     pub fn new(stream: &[u8]) -> Self {
-        Self { words: Words::new(stream), isa: Isa::current() }
+        Self { words: Words::new(stream) }
     }
 
     /// Takes whole bytes off the end.
@@ -93,14 +97,14 @@ impl LaneReader {
     }
 
     #[inline(always)]
-    pub fn symbols(&mut self, tables: &Tables, contexts: &Lanes) -> Lanes {
-        dispatch!(self.isa, symbols(&mut self.words, tables, contexts))
+    pub fn symbols<const W: usize>(&mut self, unit: Unit<W>, tables: &Tables, contexts: &Lanes) -> Lanes {
+        dispatch!(unit, symbols(&mut self.words, tables, contexts))
     }
 
     /// At most 16 bits in each lane.
     #[inline(always)]
-    pub fn bits(&mut self, counts: &Lanes) -> Lanes {
-        dispatch!(self.isa, bits(&mut self.words, counts))
+    pub fn bits<const W: usize>(&mut self, unit: Unit<W>, counts: &Lanes) -> Lanes {
+        dispatch!(unit, bits(&mut self.words, counts))
     }
 }
 
@@ -140,7 +144,9 @@ mod tests {
             let mut reader = LaneReader::new(&words);
             *reader.states() = states;
             for [contexts, symbols, counts, bits] in &steps {
-                assert_eq!((reader.symbols(&tables, contexts), reader.bits(counts)), (*symbols, *bits));
+                let (reader, tables) = (&mut reader, &tables);
+                let read = in_runs!(|unit| (reader.symbols(unit, tables, contexts), reader.bits(unit, counts)));
+                assert_eq!(read, (*symbols, *bits));
             }
             assert_eq!(reader.states().map(|state| state as u16), cargo);
             (words, states)
