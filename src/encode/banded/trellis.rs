@@ -3,18 +3,20 @@
 use crate::encode::tuning;
 use crate::format::field::trellis::{NEXT, STATES};
 use crate::format::field::{Band, Bands};
-use crate::kernel::{
-    Buffer, LANES, Lanes, Real, Unit, blocks, from_fn, in_runs, larger, load, simd, smaller, store,
-};
+use crate::kernel::{Buffer, LANES, Lanes, Real, Unit, blocks, from_fn, in_runs, simd};
 use crate::tucker::Tensor;
 
-/// Half a run, so that the costs of all states stay in registers.
-const BLOCK: usize = 8;
 /// The rows after which a strip's paths are followed back, and how many of them then wait for more.
 const WINDOW: usize = 128;
 const UNDECIDED: usize = 16;
-/// Keeps a cell that lies outside its band at 0.
-const NOWHERE: f32 = -64.0;
+/// Paths are compared in 16 bits, which halves the work. A size counts in `1 / ONE`, and a cost in `1 / 256`.
+const ONE: i16 = 2048;
+/// Aims are clamped to this range, so a row costs at most 9.2.
+const AIMS: (f32, f32) = (-1.0, 11.99);
+/// The cost of a state that no path starts from. Three rows, which lead to every state, cost less.
+const BARRED: i16 = 40 * 256;
+
+type Shorts = [i16; LANES];
 
 /// The state that an even magnitude leads from, to each.
 const BEFORE: [usize; STATES] = {
@@ -26,15 +28,14 @@ const BEFORE: [usize; STATES] = {
     before
 };
 
-/// The size nearest to `aim` among those that are `first` more than a multiple of 4. A state's parity
-/// and its magnitude's decide which: 0, 2, 3 or 1. Zero goes with the 3s.
+/// The cost of the size nearest to `aim` among those that are `first` more than a multiple of 4. A state's
+/// parity and its magnitude's decide which: 0, 2, 3 or 1. Zero goes with the 3s.
 #[inline(always)]
-fn nearest(aim: f32, first: f32) -> f32 {
-    larger(
-        larger(((aim - first) * 0.25).round_ties_even(), 0.0).mul_add(4.0, first)
-            - if (first == 3.0) & (aim < 1.5) { 3.0 } else { 0.0 },
-        0.0,
-    )
+fn cost(aim: i16, first: i16) -> i16 {
+    let size = (aim.wrapping_add((2 - first) * ONE) & -4 * ONE).max(0).wrapping_add(first * ONE);
+    let size = if (first == 3) & (aim < 3 * ONE / 2) { 0 } else { size };
+    let error = i32::from(aim.wrapping_sub(size) << 1);
+    (((error * error) >> 16) as i16).wrapping_add(size.min((256.0 * tuning::TRELLIS_NONZERO) as i16))
 }
 
 /// One row of a strip.
@@ -45,8 +46,9 @@ struct Row {
     fixed: Lanes,
     /// The rest, which `f32` holds exactly enough.
     aims: [f32; LANES],
+    short_aims: Shorts,
     /// For each state, a bit: the parity of the best way in.
-    choices: Lanes,
+    choices: Shorts,
 }
 
 /// Quantises `core` in units of `unit`. `reluctance` prices a size.
@@ -69,7 +71,7 @@ pub fn quantise<R: Real>(core: &Tensor<R>, reluctance: &[f32], bands: &Bands, un
                     let (core, rows) = (&core[..], &mut *rows);
                     in_runs!(|unit| strip.aim(unit, core, scale, reluctance, rows));
                 }
-                let last = advance(rows, states, LANES.min(band.columns - run * LANES));
+                let last = advance(rows, states);
                 *states = in_runs!(|unit| strip.trace(unit, decided, last, rows, integers));
             }
             if decided == starts.len() {
@@ -81,38 +83,26 @@ pub fn quantise<R: Real>(core: &Tensor<R>, reluctance: &[f32], bands: &Bands, un
 }
 
 /// Notes the best way into each state of each row, from the `first` states. Returns the best last ones.
-fn advance(rows: &mut [Row], first: &Lanes, width: usize) -> Lanes {
+fn advance(rows: &mut [Row], first: &Lanes) -> Lanes {
     simd!({
-        let mut costs: [[f32; LANES]; STATES] =
-            from_fn(|state| from_fn(|k| if first[k] == state as u32 { 0.0 } else { 1e30 }));
-        for at in blocks::<BLOCK>(0, width) {
-            let mut old: [[f32; BLOCK]; STATES] = from_fn(|state| load(&costs[state], at));
-            for index in blocks::<1>(0, rows.len()) {
-                let row = &mut rows[index];
-                let aims: [f32; BLOCK] = load(&row.aims, at);
-                let branch = |first: f32| -> [f32; BLOCK] {
-                    let cost = |k: usize| {
-                        let size = nearest(aims[k], first);
-                        (aims[k] - size).mul_add(aims[k] - size, smaller(size, tuning::TRELLIS_NONZERO))
-                    };
-                    from_fn(cost)
-                };
-                let branches = [[branch(0.0), branch(2.0)], [branch(3.0), branch(1.0)]];
-                let (mut new, mut chosen) = (old, [0u32; BLOCK]);
-                macro_rules! enter {
-                    ($($state:literal)*) => {$(
-                        let (even, odd) = (BEFORE[$state], BEFORE[$state ^ 2]);
-                        let by_even: [f32; BLOCK] = from_fn(|k| old[even][k] + branches[even & 1][0][k]);
-                        let by_odd: [f32; BLOCK] = from_fn(|k| old[odd][k] + branches[odd & 1][1][k]);
-                        new[$state] = from_fn(|k| smaller(by_odd[k], by_even[k]));
-                        chosen = from_fn(|k| chosen[k] | (by_odd[k] - by_even[k]).to_bits() >> 31 << $state);
-                    )*};
+        let mut costs: [Shorts; STATES] =
+            from_fn(|state| from_fn(|k| if first[k] == state as u32 { 0 } else { BARRED }));
+        for index in blocks::<1>(0, rows.len()) {
+            let row = &mut rows[index];
+            for k in 0..LANES {
+                let (aim, old) = (row.short_aims[k], from_fn::<i16, STATES>(|state| costs[state][k]));
+                // Costs count from that of state 0, which keeps them small.
+                let branch = |first: i16| cost(aim, first).wrapping_sub(old[0]);
+                let (branches, mut chosen) = ([[branch(0), branch(2)], [branch(3), branch(1)]], 0);
+                for (state, costs) in costs.iter_mut().enumerate() {
+                    let (even, odd) = (BEFORE[state], BEFORE[state ^ 2]);
+                    let by_even = old[even].wrapping_add(branches[even & 1][0]);
+                    let by_odd = old[odd].wrapping_add(branches[odd & 1][1]);
+                    costs[k] = by_odd.min(by_even);
+                    chosen |= i16::from(by_odd < by_even) << state;
                 }
-                enter!(0 1 2 3 4 5 6 7);
-                old = new;
-                store(&mut row.choices, at, chosen);
+                row.choices[k] = chosen;
             }
-            (0..STATES).for_each(|state| store(&mut costs[state], at, old[state]));
         }
         let (mut least, mut best) = (costs[0], [0u32; LANES]);
         for (state, costs) in (0..).zip(&costs) {
@@ -149,7 +139,10 @@ impl Strip<'_> {
             let reluctance = unit.run(self.band.gather(reluctance, start, self.run));
             let aims = (sizes - fixed).single() - reluctance * tuning::TRELLIS_SHRINK;
             let inside = self.band.inside(unit, start, self.run);
-            row.aims = inside.select(aims, unit.splat(NOWHERE)).cells;
+            let aims = inside.select(aims, unit.splat(0.0)).max(AIMS.0).min(AIMS.1);
+            let raised = ((aims - AIMS.0) * f32::from(ONE)).whole().cells;
+            row.short_aims = from_fn(|k| (raised[k] as i16).wrapping_sub(ONE));
+            row.aims = aims.cells;
             row.fixed = ((fixed.whole() - values.is_below(R::zero())) & inside).cells;
         }
     }
@@ -168,13 +161,13 @@ impl Strip<'_> {
         let before = (0..STATES).fold(0u32, |packed, state| packed | (BEFORE[state] as u32) << (4 * state));
         let (mut states, mut after) = (unit.run(last), last);
         for (index, (row, &start)) in rows.iter().zip(self.starts).enumerate().rev() {
-            let parities = (unit.run(row.choices) >> states & 1) << 1;
+            let parities = (unit.run(from_fn(|k| u32::from(row.choices[k] as u16))) >> states & 1) << 1;
             states = unit.splat(before) >> ((states ^ parities) << 2) & 7;
             if index >= decided {
                 after = states.cells;
                 continue;
             }
-            // As `nearest`, in whole numbers.
+            // The size that `cost` chose.
             let (first, aims) = (((states & 1) * 3) ^ parities, unit.run(row.aims));
             let sizes = ((aims - first.real()).mul_add(0.25, 0.5).max(0.0).whole() << 2) + first;
             let sizes = sizes.without(first.equals(3) & aims.is_below(1.5));
