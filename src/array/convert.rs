@@ -68,7 +68,12 @@ impl ElementType {
     pub(crate) fn span_unlike(self, bytes: &[u8], bits: u64) -> Option<(usize, usize)> {
         with_element!(self, T => {
             let (cells, unlike) = (bytes.as_chunks().0, |cell: &_| T::from_ne_bytes(*cell).pattern() != bits);
-            Some((cells.iter().position(unlike)?, cells.iter().rposition(unlike)?))
+            // Whole blocks are compared without a branch for each cell.
+            let is_alike = |block: &&[_; 16]| !block.iter().fold(false, |any, cell| any | unlike(cell));
+            let start = 16 * cells.as_chunks().0.iter().take_while(is_alike).count();
+            let first = start + cells[start..].iter().position(unlike)?;
+            let end = cells.len() - 16 * cells.as_rchunks().1.iter().rev().take_while(is_alike).count();
+            Some((first, cells[..end].iter().rposition(unlike)?))
         })
     }
 

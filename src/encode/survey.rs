@@ -7,6 +7,9 @@ use crate::kernel::{simd, sum_by};
 
 /// The most undeclared marks that are sought at each end of the range.
 const DEEPEST: usize = 4;
+/// A mark lies this many ranges from the rest if it is repeated or well known, and otherwise the second.
+const LIKELY_GAP: f64 = 0.25;
+const LONE_GAP: f64 = 8.0;
 /// Under an absolute target, an undeclared mark lies at least this many targets from the rest.
 pub const MARK_GAP: f64 = 4.0;
 
@@ -89,7 +92,9 @@ impl<'a> Survey<'a> {
     /// Adds the values that lie far from the rest, and more than `least_gap` from them, to the marks.
     /// Returns the largest absolute target under which the same ones are found.
     pub fn find_marks(&mut self, least_gap: f64) -> f64 {
-        if !self.whole.may_have_gap() || self.whole.high - self.whole.low <= least_gap {
+        if !self.whole.may_have_gap(DEEPEST, 0.99 * LIKELY_GAP)
+            || self.whole.high - self.whole.low <= least_gap
+        {
             return f64::INFINITY;
         }
         // The distinct values nearest to each end, in order, with their counts.
@@ -105,7 +110,7 @@ impl<'a> Survey<'a> {
 
         let is_far = |peeled: &[(f64, usize)], gap: f64, range: f64| {
             let likely = peeled.iter().all(|&(value, count)| count > 2 || looks_missing(value));
-            gap > least_gap && gap > range * if likely { 0.25 } else { 8.0 }
+            gap > least_gap && gap > range * if likely { LIKELY_GAP } else { LONE_GAP }
         };
         let last = found.len() - 1;
         let mut cuts: Vec<(usize, usize)> = (0..=DEEPEST.min(last))
