@@ -34,19 +34,26 @@ pub fn predictor_samples(cells: usize, effort: Effort) -> usize {
     if effort == Effort::Best { (cells / 8).min(16384) } else { (cells / 24).min(8192) }
 }
 
-/// For a guess at whether a grid may win.
-pub fn grid_samples(cells: usize) -> usize {
-    (cells / 512).clamp(32, 1024)
+/// For a guess at whether a grid may win. A line gains most from fitted weights, which need more.
+pub fn grid_samples(shape: &[usize]) -> usize {
+    let cells: usize = shape.iter().product();
+    (cells / 512).max(if shape.len() == 1 { (cells / 32).min(192) } else { 0 }).clamp(32, 1024)
 }
 
 // Restoration
 
 /// Differences are clipped at this many typical errors.
 pub const RESTORATION_CLIP: f64 = 3.0;
-pub const RESTORATION_SAMPLES: usize = 40_000;
-/// The default effort tries the filter on a brick of this many cells, with this many samples.
-pub const RESTORED_FROM: usize = 20_000;
-pub const QUICK_RESTORATION_SAMPLES: usize = 4000;
+/// The cells that the filter is fitted to, or `None` if a brick is not worth the time.
+pub fn restoration_samples(cells: usize, effort: Effort) -> Option<usize> {
+    match effort {
+        Effort::Best => Some((cells / 4).clamp(4096, 40_000)),
+        Effort::Default if cells >= 20_000 => Some((cells / 32).min(4000)),
+        _ => None,
+    }
+}
+/// The nearest neighbours alone must bring this share of the gain that is asked for.
+pub const NEAREST_GAIN_SHARE: f64 = 0.3;
 /// The bits that each coefficient other than 0 saves, for each share of the squared error removed.
 pub const RESTORATION_SAVING: f64 = 2.0;
 /// The bits of one pair's weights.
@@ -179,7 +186,7 @@ pub const TINY_BRICK: usize = 256;
 pub const SHORT_ROWS: f64 = 0.6;
 pub const STEEP_ROWS: f64 = 1.7;
 /// The best effort really codes a basis whose estimate is within this factor of the best.
-pub const RIVAL: f64 = 1.09;
+pub const RIVAL: f64 = 1.05;
 /// It tries no more, whatever the number of axes.
 pub const MOST_RIVALS: usize = 9;
 /// In squared steps: the error that one bit is worth.
@@ -217,6 +224,8 @@ pub const SPARE_COEFFICIENTS: f64 = 32.0;
 pub const HEAD_BYTES: usize = 6;
 /// A value that fills this share of the cells may pay for a mask.
 pub const COMMON_SHARE: f64 = 0.1;
+/// It pays only if the steps to its neighbours are this many times those among other values.
+pub const CLIFF: f64 = 2.0;
 /// The bits of a mask for each cell on its border.
 pub const BORDER_BITS: f64 = 6.0;
 /// The most bits for each value that a sharp edge is taken to cost a model.
@@ -225,6 +234,12 @@ pub const EDGE_BITS: f64 = 0.4;
 pub const GRID_FROM: f64 = 0.1;
 /// It is tried if its estimate is under this share of the best so far.
 pub const GRID_HOPE: f64 = 1.25;
-pub const BEST_GRID_HOPE: f64 = 1.5;
+pub const BEST_GRID_HOPE: f64 = 1.3;
+/// Under a mean error it seldom wins, but by far on a series of a narrow band.
+pub const SERIES_GRID_HOPE: f64 = 0.8;
+/// Lossless coding is tried if the best so far takes this share of the bits that a glance expects of it.
+pub fn lossless_hope(effort: Effort) -> f64 {
+    if effort == Effort::Best { 0.5 } else { 0.8 }
+}
 /// The edge of the small bricks that the best effort tries too.
 pub const SMALL_EDGE: usize = 20;

@@ -201,7 +201,8 @@ impl<T: Pod, const W: usize> Run<T, W> {
     unsafe fn pick(self, next: Self, place: impl Fn(u32) -> u32) -> Self {
         let places: [u32; LANES] = from_fn(|lane| place(lane as u32));
         // SAFETY: the caller's contract.
-        self.unit.run(cast(unsafe { _mm512_permutex2var_epi32(cast(self.cells), cast(places), cast(next.cells)) }))
+        self.unit
+            .run(cast(unsafe { _mm512_permutex2var_epi32(cast(self.cells), cast(places), cast(next.cells)) }))
     }
 
     /// The same bits, as numbers of another type.
@@ -309,13 +310,25 @@ impl<R: Real, const W: usize> Run<R, W> {
     #[inline(always)]
     pub fn abs(self) -> Self {
         let a = self;
-        lanewise!(R, self.unit, |a| a.abs(), _mm256_andnot_ps(_mm256_set1_ps(-0.0), a), _mm512_andnot_ps(_mm512_set1_ps(-0.0), a))
+        lanewise!(
+            R,
+            self.unit,
+            |a| a.abs(),
+            _mm256_andnot_ps(_mm256_set1_ps(-0.0), a),
+            _mm512_andnot_ps(_mm512_set1_ps(-0.0), a)
+        )
     }
 
     #[inline(always)]
     pub fn floor(self) -> Self {
         let a = self;
-        lanewise!(R, self.unit, |a| a.floor(), _mm256_floor_ps(a), _mm512_roundscale_ps::<_MM_FROUND_FLOOR>(a))
+        lanewise!(
+            R,
+            self.unit,
+            |a| a.floor(),
+            _mm256_floor_ps(a),
+            _mm512_roundscale_ps::<_MM_FROUND_FLOOR>(a)
+        )
     }
 
     #[inline(always)]
@@ -372,7 +385,7 @@ impl<const W: usize> Run<u32, W> {
             self.unit,
             |a, set, clear| if a != 0 { set } else { clear },
             _mm256_blendv_ps(clear, set, a),
- _mm512_mask_blend_ps(_mm512_movepi32_mask(a), clear, set)
+            _mm512_mask_blend_ps(_mm512_movepi32_mask(a), clear, set)
         )
     }
 

@@ -84,9 +84,13 @@ pub fn choose<R: Real>(
         learned,
     };
     let mut candidates = vec![priced(Kind::Fixed(Basis::Cosine), cosines, None)];
-    // A short axis has one band, and its wavelets leave it as it is.
     for basis in [Basis::Wavelet, Basis::HalfOctaves] {
-        if forced.map_or(n >= SHORTEST || basis == Basis::Wavelet, |forced| forced == Kind::Fixed(basis)) {
+        // A short axis has one band, and its wavelets leave it as it is.
+        let may_win = || {
+            let [least, most] = search.half_octaves.map(|share| share * candidates[0].bits());
+            basis == Basis::Wavelet || n >= SHORTEST && (least..most).contains(&candidates[1].bits())
+        };
+        if forced.map_or_else(may_win, |forced| forced == Kind::Fixed(basis)) {
             candidates.push(priced(Kind::Fixed(basis), under(basis), None));
         }
     }

@@ -66,17 +66,12 @@ impl<R: Real> Decomposed<R> {
             < ranks[before] as f64
                 * if is_local(before) && !is_local(last) { tuning::STEEP_ROWS } else { tuning::SHORT_ROWS };
         let core = if turned { tensor.turned() } else { tensor.into_owned() };
-        let rounding = match search.effort {
-            Effort::Fast => Rounding::Plain,
-            _ if search.trellis => Rounding::Trellis,
-            _ => Rounding::ByNeighbours,
-        };
         let allowed = if let Goal::SquaredError(error) = goal {
             Some((error - dropped).max(1e-3 * error))
         } else {
             None
         };
-        let (quantiser, step) = Quantiser::new(core, energy, step, allowed, rounding);
+        let (quantiser, step) = Quantiser::new(core, energy, step, allowed, search.trellis);
         let latest = Cell::new((step, f64::NAN));
         Self {
             kinds,

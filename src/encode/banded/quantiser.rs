@@ -13,7 +13,7 @@ const BLOCK: usize = 1024;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Rounding {
-    /// With the same dead zone everywhere.
+    /// With the same dead zone everywhere. It only serves the first guess at the step.
     Plain,
     /// With a wider one among zeros.
     ByNeighbours,
@@ -59,7 +59,7 @@ impl<R: Real> Quantiser<R> {
         energy: f64,
         guess: f64,
         allowed: Option<f64>,
-        rounding: Rounding,
+        may_use_trellis: bool,
     ) -> (Self, Step) {
         // The norm bounds every coefficient. Only a very fine step needs the true largest.
         let mut largest = energy.sqrt();
@@ -75,17 +75,15 @@ impl<R: Real> Quantiser<R> {
             rounding: Rounding::Plain,
             slope: Cell::new(tuning::ERROR_SLOPE),
         };
-        let mut step = Step::near(guess);
-        if rounding != Rounding::Plain {
-            step = allowed.map_or(step, |allowed| quantiser.seek(allowed, step, 0.75, 1.1));
-            quantiser.reluctance = price_by_neighbours(&quantiser.core, step.size());
-            let (values, least) = (&quantiser.core[..], R::of(f64::from(DEAD_ZONE) * step.size()));
-            let kept = simd!(values.iter().map(|value| u32::from(value.abs() >= least)).sum::<u32>()) as f64;
-            let pays = rounding == Rounding::Trellis
-                && kept >= tuning::TRELLIS_SHARE * values.len() as f64
-                && kept >= tuning::TRELLIS_COUNT;
-            quantiser.rounding = if pays { Rounding::Trellis } else { Rounding::ByNeighbours };
-        }
+        let step = allowed
+            .map_or(Step::near(guess), |allowed| quantiser.seek(allowed, Step::near(guess), 0.75, 1.1));
+        quantiser.reluctance = price_by_neighbours(&quantiser.core, step.size());
+        let (values, least) = (&quantiser.core[..], R::of(f64::from(DEAD_ZONE) * step.size()));
+        let enough = tuning::TRELLIS_COUNT.max(tuning::TRELLIS_SHARE * values.len() as f64);
+        let pays = may_use_trellis
+            && f64::from(simd!(values.iter().map(|value| u32::from(value.abs() >= least)).sum::<u32>()))
+                >= enough;
+        quantiser.rounding = if pays { Rounding::Trellis } else { Rounding::ByNeighbours };
         (quantiser, step)
     }
 
@@ -120,7 +118,7 @@ impl<R: Real> Quantiser<R> {
 
     /// A step, sought from `guess`, whose error is about, or just under, `allowed`; or else the finest tried.
     pub fn step_for(&self, allowed: f64, guess: Step) -> Step {
-        self.seek(allowed, guess, if self.rounding == Rounding::Plain { 0.96 } else { 0.98 }, 1.0)
+        self.seek(allowed, guess, 0.98, 1.0)
     }
 
     /// Stops at an error between these shares of `allowed`.

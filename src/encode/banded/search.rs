@@ -23,6 +23,9 @@ pub struct Search {
     /// Within this factor of each other, a pyramid and wavelets are both measured on the whole brick.
     pub close_race: f64,
     pub trellis: bool,
+    /// Half octaves lie between cosines and wavelets, and are priced only if the bits of wavelets over those of
+    /// cosines are within these limits.
+    pub half_octaves: [f64; 2],
 }
 
 impl Search {
@@ -43,6 +46,7 @@ impl Search {
             tries_planes: true,
             close_race: 1.12,
             trellis: true,
+            half_octaves: [0.92, 1.3],
         };
         match effort {
             Effort::Default => usual,
@@ -54,7 +58,9 @@ impl Search {
                 most_percents: 8,
                 tries_planes: false,
                 close_race: 1.0,
+                cut: 1.2,
                 trellis: false,
+                half_octaves: [0.96, 1.15],
                 ..usual
             },
             Effort::Best => Self {
@@ -64,6 +70,7 @@ impl Search {
                 longest: 512,
                 cut: 0.8,
                 close_race: 1.3,
+                half_octaves: [0.8, 2.0],
                 ..usual
             },
         }

@@ -1,6 +1,6 @@
 //! Chooses how to store a brick: the smallest of the ways that are worth a try and keep the bound.
 
-use super::glance::{Glance, borders};
+use super::glance::{Glance, borders, has_cliffs};
 use super::job::{Bound, Fit, Job, Relative, Tolerance};
 use super::logarithms::logarithms;
 use crate::encode::Effort;
@@ -182,7 +182,10 @@ fn try_ways(fit: Fit, glance: &Glance, smallest: &mut Smallest) {
     let spent = smallest.bits(count) - 0.01;
     let affordable = (spent * share.min(0.5) / tuning::BORDER_BITS)
         .max(spent.min(tuning::EDGE_BITS) / (tuning::BORDER_BITS + 1.0));
-    if common.is_some() && (best || effort != Effort::Fast && glance.borders < 4.0 * affordable) {
+    let is_promising = |value: f64| {
+        effort != Effort::Fast && glance.borders < 4.0 * affordable && has_cliffs(cells, job.marks, value)
+    };
+    if common.is_some_and(|value| best || is_promising(value)) {
         let chosen = cells.element.matching(&cells.bytes, bits);
         if best || borders(&chosen, &cells.shape) < affordable {
             let mut masks = masks.clone();
@@ -195,9 +198,14 @@ fn try_ways(fit: Fit, glance: &Glance, smallest: &mut Smallest) {
         || whole
         || matches!(tolerance, Tolerance::Each(_))
         || glance.invites_lossless(so_far, effort);
-    let hope = if best { tuning::BEST_GRID_HOPE } else { tuning::GRID_HOPE };
+    let hope = match effort {
+        Effort::Best => Some(tuning::BEST_GRID_HOPE),
+        _ if unusual => Some(tuning::GRID_HOPE),
+        Effort::Default if cells.shape.len() == 1 => Some(tuning::SERIES_GRID_HOPE),
+        _ => None,
+    };
     if so_far.is_infinite()
-        || so_far > tuning::GRID_FROM && (best || unusual) && fit.grid_bits(common) < so_far * hope
+        || so_far > tuning::GRID_FROM && hope.is_some_and(|hope| fit.grid_bits(common) < so_far * hope)
     {
         smallest.offer(fit.grid(common));
     }

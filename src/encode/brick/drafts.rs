@@ -2,7 +2,7 @@
 
 use super::assemble::Draft;
 use super::job::Fit;
-use super::restore;
+use super::restore::Original;
 use super::settle::Settled;
 use crate::encode::decomposition::{Decomposition, Goal};
 use crate::encode::seeker::Seeker;
@@ -41,19 +41,14 @@ impl<'a, R: Real> Drafts<'a, R> {
             Some(Some(restoration)) => (restoration.apply(working), Some(restoration.clone())),
             Some(None) => (working, None),
             None => {
-                let (holes, error) =
-                    (self.fit.masks.covered.as_deref(), self.fit.typical() / self.frame.unit());
-                let fitted = model.nonzero().and_then(|count| {
-                    restore::restored(
-                        self.tensor,
-                        &working,
-                        holes,
-                        error,
-                        count,
-                        is_low_rank,
-                        settings.effort,
-                    )
-                });
+                let original = Original {
+                    values: self.tensor,
+                    holes: self.fit.masks.covered.as_deref(),
+                    error: self.fit.typical() / self.frame.unit(),
+                };
+                let fitted = model
+                    .nonzero()
+                    .and_then(|count| original.restored(&working, count, is_low_rank, settings.effort));
                 fitted.map_or((working, None), |(restoration, restored)| (restored, Some(restoration)))
             }
         };

@@ -73,7 +73,7 @@ impl Fit<'_> {
             let is_open = self.masks.covered.as_ref().is_none_or(|covered| covered[cell] == 0);
             is_open.then(|| count(cells.element.value_of(cells.element.bits_at(&cells.bytes, cell))) - least)
         };
-        predict::bits(&cells.shape, tuning::grid_samples(cells.count()), count_at)
+        predict::bits(&cells.shape, tuning::grid_samples(&cells.shape), count_at)
     }
 
     /// Numbers on a uniform grid, with no model.

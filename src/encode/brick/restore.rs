@@ -3,91 +3,124 @@
 use super::fill::patch;
 use super::glance::scattered;
 use crate::array::BLOCK;
-use crate::encode::{Effort, least_squares, tuning};
+use crate::encode::least_squares::Sums;
+use crate::encode::{Effort, tuning};
 use crate::format::restoration::{Restoration, Surrounded, WEIGHT_UNIT, fits};
 use crate::kernel::{Buffer, Real, simd, sum_pairs_by};
 use crate::tucker::Tensor;
 
-/// The filter that brings `working` nearest to `original` outside the holes, and its result, if it pays.
-/// `error` is the typical one, and `nonzero` counts the model's coefficients.
-pub fn restored<R: Real>(
-    original: &[R],
-    working: &Tensor<R>,
-    holes: Option<&[u8]>,
-    error: f64,
-    nonzero: usize,
-    is_low_rank: bool,
-    effort: Effort,
-) -> Option<(Restoration, Tensor<R>)> {
-    let (samples, least_gain) = match effort {
-        Effort::Best => (tuning::RESTORATION_SAMPLES, 0.0),
-        Effort::Default if original.len() >= tuning::RESTORED_FROM => {
-            let least_gain =
-                if is_low_rank { tuning::LOW_RANK_LEAST_GAIN } else { tuning::RESTORATION_LEAST_GAIN };
-            ((original.len() / 32).min(tuning::QUICK_RESTORATION_SAMPLES), least_gain)
+/// The head of the filter costs as much as this many pairs.
+const HEAD_PAIRS: f64 = 3.0;
+
+/// What a filter should bring a model's values near to, outside the holes.
+pub struct Original<'a, R> {
+    pub values: &'a [R],
+    pub holes: Option<&'a [u8]>,
+    /// The typical error that is allowed.
+    pub error: f64,
+}
+
+impl<R: Real> Original<'_, R> {
+    /// The best filter for `working` and its result, if it pays. `nonzero` counts the model's coefficients.
+    pub fn restored(
+        &self,
+        working: &Tensor<R>,
+        nonzero: usize,
+        is_low_rank: bool,
+        effort: Effort,
+    ) -> Option<(Restoration, Tensor<R>)> {
+        let (cells, samples) = (working.len(), tuning::restoration_samples(working.len(), effort)?);
+        let least_gain = match effort {
+            Effort::Best => 0.0,
+            _ if is_low_rank => tuning::LOW_RANK_LEAST_GAIN,
+            _ => tuning::RESTORATION_LEAST_GAIN,
+        };
+        // The share of the squared error that one pair must remove.
+        let price = tuning::RESTORATION_PAIR_BITS / (tuning::RESTORATION_SAVING * nonzero as f64);
+        // With most coefficients kept, the error is white and no filter finds it.
+        if self.error == 0.0
+            || price > tuning::RESTORATION_DEAREST
+            || 2 * nonzero > cells
+            || !fits(working.shape())
+        {
+            return None;
         }
-        _ => return None,
-    };
-    // The share of the squared error that one pair must remove.
-    let price = tuning::RESTORATION_PAIR_BITS / (tuning::RESTORATION_SAVING * nonzero as f64);
-    // With most coefficients kept, the error is white and no filter finds it.
-    if error == 0.0 || price > tuning::RESTORATION_DEAREST || 2 * nonzero > original.len() {
-        return None;
+        let mut drawn: Vec<usize> =
+            if cells <= samples { (0..cells).collect() } else { scattered(cells, samples).collect() };
+        drawn.retain(|&cell| self.holes.is_none_or(|holes| holes[cell] == 0));
+        let around = Surrounded::new(working);
+        let sums = |distances: &[usize]| self.sums(working, &around, distances, &drawn);
+
+        // Most filters would not pay, and the nearest neighbours show that in a fraction of the time.
+        let nearest = around.nearest();
+        let mut few = sums(&nearest);
+        let before = few.left();
+        (0..2 * nearest.len()).for_each(|term| few.explain(term));
+        if few.left()
+            > (1.0 - tuning::NEAREST_GAIN_SHARE * least_gain.max(price * (1.0 + HEAD_PAIRS))) * before
+        {
+            return None;
+        }
+
+        // A fit flatters its own sample.
+        let price = price + if drawn.len() < cells { 4.0 / drawn.len() as f64 } else { 0.0 };
+        let (terms, sums) = (2 * around.distances.len(), sums(&around.distances));
+        let (chosen, left) = choose_pairs(sums.clone(), terms, price * before);
+        let least_gain = (price * (HEAD_PAIRS + chosen.len() as f64)).max(least_gain);
+        if chosen.is_empty() || left > (1.0 - least_gain) * before {
+            return None;
+        }
+        let restoration = Restoration { clip: self.clip() as u64, weights: weights(sums, terms, &chosen) };
+        // A sample can miss the few peaks that the filter would ruin.
+        let mut restored = Tensor::scratch(working.shape());
+        restoration.filter(&around, &mut restored);
+        let error = |values: &[R]| squared_error(self.values, values, self.holes);
+        (error(&restored) < (1.0 - least_gain) * error(working)).then_some((restoration, restored))
     }
-    if !fits(working.shape()) {
-        return None;
+
+    fn clip(&self) -> f64 {
+        (tuning::RESTORATION_CLIP * self.error).ceil()
     }
-    let (around, clip) = (Surrounded::new(working), (tuning::RESTORATION_CLIP * error).ceil());
-    let drawn: Vec<usize> = if original.len() <= samples {
-        (0..original.len()).collect()
-    } else {
-        scattered(original.len(), samples).collect()
-    };
-    let drawn: Vec<usize> =
-        drawn.into_iter().filter(|&cell| holes.is_none_or(|holes| holes[cell] == 0)).collect();
-    let terms = 2 * around.distances.len();
-    let mut rows = Tensor::<R>::scratch(&[drawn.len(), terms + 1]);
-    {
-        let (rows, around, drawn, working) = (&mut rows[..], &around, &drawn[..], &working[..]);
+
+    /// Of the terms at these `distances` and the error, in the `drawn` cells.
+    fn sums(&self, working: &[R], around: &Surrounded<R>, distances: &[usize], drawn: &[usize]) -> Sums {
+        let (terms, clip) = (2 * distances.len(), R::of(self.clip()));
+        let mut table = Tensor::<R>::scratch(&[drawn.len(), terms + 1]);
+        let rows = &mut table[..];
         simd!(for (row, &cell) in rows.chunks_exact_mut(terms + 1).zip(drawn) {
-            around.all_terms(cell, R::of(clip), &mut row[..terms]);
-            row[terms] = original[cell] - working[cell];
+            around.terms(cell, distances, clip, &mut row[..terms]);
+            row[terms] = self.values[cell] - working[cell];
         });
+        Sums::of(&table, self.error * self.error)
     }
-    let mut sums = least_squares::Sums::of(&rows, error * error);
-    // A fit flatters its own sample.
-    let price = price + if drawn.len() < original.len() { 4.0 / drawn.len() as f64 } else { 0.0 };
-    let (before, mut rest, mut unused) = (sums.left(), sums.clone(), Vec::from_iter((0..terms).step_by(2)));
-    let mut chosen = Vec::new();
+}
+
+/// The first term of each pair that removes more than `least` of the squared error, and what they leave.
+fn choose_pairs(mut rest: Sums, terms: usize, least: f64) -> (Vec<usize>, f64) {
+    let (mut unused, mut chosen) = (Vec::from_iter((0..terms).step_by(2)), Vec::new());
     while let Some((index, _)) = unused
         .iter()
         .map(|&term| rest.gain([term, term + 1]))
         .enumerate()
         .max_by(|a, b| a.1.total_cmp(&b.1))
-        .filter(|(_, gain)| *gain > price * before)
+        .filter(|(_, gain)| *gain > least)
     {
         let term = unused.swap_remove(index);
-        chosen.extend([term, term + 1]);
+        chosen.push(term);
         (term..term + 2).for_each(|term| rest.explain(term));
     }
-    // The head of the filter costs as much as three pairs.
-    let least_gain = (price * (3 + chosen.len() / 2) as f64).max(least_gain);
-    if chosen.is_empty() || rest.left() > (1.0 - least_gain) * before {
-        return None;
-    }
-    unused.iter().flat_map(|&term| [term, term + 1]).for_each(|term| sums.fix(term, 0.0));
-    // Rounding one weight at a time lets the others make up for it.
+    (chosen, rest.left())
+}
+
+/// Rounding one weight at a time lets the others make up for it.
+fn weights(mut sums: Sums, terms: usize, chosen: &[usize]) -> Vec<[i64; 2]> {
+    (0..terms).filter(|term| !chosen.contains(&(term & !1))).for_each(|term| sums.fix(term, 0.0));
     let mut weights = vec![0; terms];
-    for &term in chosen.iter().step_by(2).chain(chosen[1..].iter().step_by(2)) {
+    for term in [0, 1].into_iter().flat_map(|half| chosen.iter().map(move |first| first + half)) {
         weights[term] = (sums.solve()[term] / WEIGHT_UNIT).round().clamp(-1e4, 1e4) as i64;
         sums.fix(term, weights[term] as f64 * WEIGHT_UNIT);
     }
-    let restoration = Restoration { clip: clip as u64, weights: weights.as_chunks().0.to_vec() };
-    // A sample can miss the few peaks that the filter would ruin.
-    let mut restored = Tensor::scratch(working.shape());
-    restoration.filter(&around, &mut restored);
-    (squared_error(original, &restored, holes) < (1.0 - least_gain) * squared_error(original, working, holes))
-        .then_some((restoration, restored))
+    weights.as_chunks().0.to_vec()
 }
 
 fn squared_error<R: Real>(original: &[R], working: &[R], holes: Option<&[u8]>) -> f64 {

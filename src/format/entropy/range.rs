@@ -52,7 +52,13 @@ pub trait Channel {
     fn symbol(&mut self, tables: &Tables, context: u32, symbol: u32) -> u32;
     /// Starts a set of lanes.
     fn open_lanes(&mut self);
-    fn lane_symbols<const W: usize>(&mut self, unit: Unit<W>, tables: &Tables, contexts: &Lanes, symbols: Lanes) -> Lanes;
+    fn lane_symbols<const W: usize>(
+        &mut self,
+        unit: Unit<W>,
+        tables: &Tables,
+        contexts: &Lanes,
+        symbols: Lanes,
+    ) -> Lanes;
     /// At most 16 even bits in each lane.
     fn lane_bits<const W: usize>(&mut self, unit: Unit<W>, counts: &Lanes, bits: Lanes) -> Lanes;
     /// Ends the set. Its last states carry a word each, which would otherwise be wasted.
@@ -162,7 +168,13 @@ impl Channel for Writer {
     }
 
     #[inline(always)]
-    fn lane_symbols<const W: usize>(&mut self, _: Unit<W>, tables: &Tables, contexts: &Lanes, symbols: Lanes) -> Lanes {
+    fn lane_symbols<const W: usize>(
+        &mut self,
+        _: Unit<W>,
+        tables: &Tables,
+        contexts: &Lanes,
+        symbols: Lanes,
+    ) -> Lanes {
         self.lanes.as_mut().expect(OPEN).symbols(tables, contexts, &symbols);
         symbols
     }
@@ -299,7 +311,13 @@ impl Channel for Reader<'_> {
     }
 
     #[inline(always)]
-    fn lane_symbols<const W: usize>(&mut self, unit: Unit<W>, tables: &Tables, contexts: &Lanes, _: Lanes) -> Lanes {
+    fn lane_symbols<const W: usize>(
+        &mut self,
+        unit: Unit<W>,
+        tables: &Tables,
+        contexts: &Lanes,
+        _: Lanes,
+    ) -> Lanes {
         self.lanes.symbols(unit, tables, contexts)
     }
 

@@ -3,7 +3,7 @@
 use super::predictor::{Character, Predictor};
 use crate::format::entropy::symbols::{Symbols, level};
 use crate::format::entropy::{Bit, Channel, Reader, code_signed};
-use crate::kernel::{Buffer, LANES, Lanes, blocks, from_fn, load, in_runs, Unit, store, store_clipped};
+use crate::kernel::{Buffer, LANES, Lanes, Unit, blocks, from_fn, in_runs, load, store, store_clipped};
 use crate::tucker::Tensor;
 
 /// Counting is scalar work, so the lanes learn from their first runs and then from every seventh.

@@ -115,7 +115,10 @@ pub fn encode(unit: Wide, steps: &Steps, states: Lanes, out: &mut Vec<u8>) -> La
         // SAFETY: the unit proves the instruction set.
         let quotient = unit.run::<u32>(unsafe {
             let inverse = unit.splat(0.999_999f32) / high.real();
-            cast(_mm512_cvttps_epi32(_mm512_mul_ps(_mm512_cvtepu32_ps(cast(state.cells)), cast(inverse.cells))))
+            cast(_mm512_cvttps_epi32(_mm512_mul_ps(
+                _mm512_cvtepu32_ps(cast(state.cells)),
+                cast(inverse.cells),
+            )))
         });
         let remainder = state - quotient * high;
         let short = remainder.is_above(high - 1) & (unit.splat(1u32 << PRECISION) - high);

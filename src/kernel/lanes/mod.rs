@@ -145,7 +145,8 @@ mod tests {
             *reader.states() = states;
             for [contexts, symbols, counts, bits] in &steps {
                 let (reader, tables) = (&mut reader, &tables);
-                let read = in_runs!(|unit| (reader.symbols(unit, tables, contexts), reader.bits(unit, counts)));
+                let read =
+                    in_runs!(|unit| (reader.symbols(unit, tables, contexts), reader.bits(unit, counts)));
                 assert_eq!(read, (*symbols, *bits));
             }
             assert_eq!(reader.states().map(|state| state as u16), cargo);
