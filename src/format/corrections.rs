@@ -44,10 +44,8 @@ impl Corrections {
         let stages = stages(&shape);
         code_signed(writer, 2, least.into());
         predictor.code(writer, &stages);
-        let (mut raised, mut residuals) =
-            (self.counts.map(move |count| count.wrapping_sub(least)), Tensor::scratch(&shape));
-        let mut signs = Signs::with_room(raised.len());
-        predictor.run::<true>(&stages, &mut raised, &mut residuals, &mut signs, covered);
+        let mut raised = self.counts.map(move |count| count.wrapping_sub(least));
+        let (mut residuals, mut signs) = predictor.residuals(&stages, &mut raised, covered);
         self.counts = raised.map(move |count| count.wrapping_add(least));
         let mut style = style(&residuals, &bands);
         style.code(writer, &bands);
@@ -57,22 +55,21 @@ impl Corrections {
     }
 
     pub fn read(reader: &mut Reader, shape: &[usize], covered: Option<&[u8]>) -> Self {
-        let (bands, mut counts) = (spatial_bands(shape), Tensor::zeroed(shape));
+        let (bands, mut field) = (spatial_bands(shape), Tensor::zeroed(shape));
         let (step, mut style) = (code_unsigned(reader, 11, 0) as f64 / FINENESS, Style::plain(&bands));
         if !reader.flag(false) {
-            code_field(reader, &mut counts, &bands, style, covered);
-            return Self { step, counts };
+            code_field(reader, &mut field, &bands, style, covered);
+            return Self { step, counts: field };
         }
         let (least, stages, mut predictor) =
             (code_signed(reader, 2, 0) as i32, stages(shape), Predictor::default());
         predictor.code(reader, &stages);
         style.code(reader, &bands);
-        let mut residuals = Tensor::zeroed(shape);
-        code_magnitudes(reader, &mut residuals, &bands, style, covered);
-        let mut signs = Signs::with_room(counts.len());
-        signs.count = code_unsigned(reader, 8, 0).min(counts.len() as u64) as usize;
+        code_magnitudes(reader, &mut field, &bands, style, covered);
+        let mut signs = Signs::with_room(field.len());
+        signs.count = code_unsigned(reader, 8, 0).min(field.len() as u64) as usize;
         signs.code(reader, style.in_lanes);
-        predictor.run::<false>(&stages, &mut counts, &mut residuals, &mut signs, None);
+        let counts = predictor.counts(&stages, &field, &signs);
         Self { step, counts: counts.map(move |count| count.wrapping_add(least)) }
     }
 }

@@ -4,7 +4,9 @@
 
 use super::entropy::{Channel, code_signed, code_unsigned};
 use super::field::Signs;
-use crate::kernel::{Buffer, simd};
+use crate::kernel::{Buffer, LANES, from_fn, load, simd};
+use crate::tucker::Tensor;
+use std::hint::select_unpredictable;
 use std::ops::Range;
 
 /// Weights count in `2^-FRACTION`.
@@ -89,95 +91,150 @@ impl Predictor {
         }
     }
 
-    /// Turns counts, none below 0, into residuals and signs; or, unless `WRITES`, back again.
-    /// A sign that would give a negative count is not sent. A skipped cell takes its prediction.
-    pub fn run<const WRITES: bool>(
+    /// Turns counts, none below 0, into residuals and signs. A sign that would give a negative count is not
+    /// sent. A skipped cell takes its prediction.
+    pub fn residuals(
+        &self,
+        stages: &[Stage],
+        counts: &mut Tensor<i32>,
+        skipped: Option<&[u8]>,
+    ) -> (Tensor<i32>, Signs) {
+        let (mut residuals, mut signed) = (Tensor::scratch(counts.shape()), Tensor::scratch(counts.shape()));
+        self.for_each_segment(stages, counts, |near, sums, counts, cells| {
+            let (residuals, signed) = (&mut residuals[cells.clone()], &mut signed[cells.clone()]);
+            let skipped = skipped.map_or(&[][..], |skipped| &skipped[cells.clone()]);
+            simd!({
+                if cells.start < near.len() || skipped.iter().fold(0, |any, skipped| any | skipped) != 0 {
+                    for (index, (sum, cell)) in sums.iter_mut().zip(cells.clone()).enumerate() {
+                        *sum = match near.len() {
+                            ROW_TAPS => guess(near, *sum, &before::<ROW_TAPS>(counts, cell)),
+                            _ => guess(near, *sum, &before::<LINE_TAPS>(counts, cell)),
+                        };
+                        if skipped.get(index).is_some_and(|&skipped| skipped != 0) {
+                            counts[cell] = *sum;
+                        }
+                    }
+                } else {
+                    // No cell waits on another.
+                    for (distance, &weight) in (1..).zip(near) {
+                        add_term(sums, weight, &counts[cells.start - distance..]);
+                    }
+                    sums.iter_mut()
+                        .zip(&counts[cells.start - 1..])
+                        .for_each(|(sum, &last)| *sum = guess(&[], *sum, &[last]));
+                }
+                for ((residual, signed), (&count, &guess)) in
+                    residuals.iter_mut().zip(signed).zip(counts[cells].iter().zip(&*sums))
+                {
+                    *residual = count - guess;
+                    *signed = if *residual <= guess { *residual } else { 0 };
+                }
+            })
+        });
+        let mut signs = Signs::with_room(signed.nonzero());
+        signs.collect(&signed);
+        (residuals, signs)
+    }
+
+    /// The counts that the magnitudes of residuals and their signs stand for.
+    pub fn counts(&self, stages: &[Stage], magnitudes: &Tensor<i32>, signs: &Signs) -> Tensor<i32> {
+        let (mut counts, mut next) = (Tensor::zeroed(magnitudes.shape()), 0);
+        self.for_each_segment(stages, &mut counts, |near, sums, counts, cells| {
+            let segment =
+                Segment { near, sums, magnitudes: &magnitudes[cells.clone()], signs, start: cells.start };
+            next = match near.len() {
+                ROW_TAPS => segment.read::<ROW_TAPS>(counts, next),
+                _ => segment.read::<LINE_TAPS>(counts, next),
+            };
+        });
+        counts
+    }
+
+    /// Visits stretches of cells in order: with the weights of the neighbours in their own row, and the sums
+    /// of all other terms, which wait on no cell of the stretch.
+    fn for_each_segment(
         &self,
         stages: &[Stage],
         counts: &mut [i32],
-        residuals: &mut [i32],
-        signs: &mut Signs,
-        skipped: Option<&[u8]>,
+        mut visit: impl FnMut(&[i32], &mut [i32], &mut [i32], Range<usize>),
     ) {
-        let (mut sums, none) = (Buffer::<i32>::scratch(SEGMENT), [0; SEGMENT]);
-        let mut left = Left { recent: [0; LINE_TAPS], signs, next: 0 };
+        let mut sums = Buffer::<i32>::scratch(SEGMENT);
         for (stage, weights) in stages.iter().zip(&self.0) {
             let (taps, constant) = weights.split_at(stage.distances.len());
-            let far = &stage.distances[stage.near..];
+            let (mut near, far) = (taps[..stage.near].to_vec(), &stage.distances[stage.near..]);
+            // Predicting the step from the last count keeps large counts from wrapping.
+            near[0] = near[0].wrapping_sub(1 << FRACTION);
             let length = far.iter().fold(SEGMENT, |least, &distance| least.min(distance));
-            let (counts, residuals, sums, left) = (&mut *counts, &mut *residuals, &mut sums[..], &mut left);
-            simd!(for start in stage.cells.clone().step_by(length) {
+            for start in stage.cells.clone().step_by(length) {
                 let cells = start..stage.cells.end.min(start + length);
-                let sums = &mut sums[..cells.len()];
-                sums.fill(constant[0].wrapping_add(1 << (FRACTION - 1)));
-                for (&distance, &weight) in
-                    far.iter().zip(&taps[stage.near..]).filter(|(_, weight)| **weight != 0)
-                {
-                    // Cells before the first are copies of it.
-                    let (early, rest) = sums.split_at_mut(distance.saturating_sub(start).min(cells.len()));
-                    early.iter_mut().for_each(|sum| *sum = sum.wrapping_add(weight.wrapping_mul(counts[0])));
-                    let neighbours = &counts[start.saturating_sub(distance)..];
-                    rest.iter_mut()
-                        .zip(neighbours)
-                        .for_each(|(sum, count)| *sum = sum.wrapping_add(weight.wrapping_mul(*count)));
-                }
-                let skipped = skipped.map_or(&none[..], |skipped| &skipped[start..]);
-                let (counts, residuals) = (&mut counts[cells.clone()], &mut residuals[cells]);
-                match stage.near {
-                    ROW_TAPS => left.run::<WRITES, ROW_TAPS>(taps, sums, counts, residuals, skipped),
-                    _ => left.run::<WRITES, LINE_TAPS>(taps, sums, counts, residuals, skipped),
-                }
-            });
-        }
-        if WRITES {
-            left.signs.count = left.next;
+                let (own, earlier) = (&mut sums[..cells.len()], &*counts);
+                simd!({
+                    own.fill(constant[0].wrapping_add(1 << (FRACTION - 1)));
+                    for (&distance, &weight) in far.iter().zip(&taps[stage.near..]) {
+                        // Cells before the first are copies of it.
+                        let (early, rest) = own.split_at_mut(distance.saturating_sub(start).min(own.len()));
+                        early
+                            .iter_mut()
+                            .for_each(|sum| *sum = sum.wrapping_add(weight.wrapping_mul(earlier[0])));
+                        add_term(rest, weight, &earlier[start.saturating_sub(distance)..]);
+                    }
+                });
+                visit(&near, &mut sums[..cells.len()], counts, cells);
+            }
         }
     }
 }
 
-/// The part of the work that waits on the cell before.
-struct Left<'a> {
-    recent: [i32; LINE_TAPS],
-    signs: &'a mut Signs,
-    next: usize,
+#[inline(always)]
+fn add_term(sums: &mut [i32], weight: i32, neighbours: &[i32]) {
+    if weight != 0 {
+        sums.iter_mut()
+            .zip(neighbours)
+            .for_each(|(sum, count)| *sum = sum.wrapping_add(weight.wrapping_mul(*count)));
+    }
 }
 
-impl Left<'_> {
-    #[inline(always)]
-    fn run<const WRITES: bool, const NEAR: usize>(
-        &mut self,
-        taps: &[i32],
-        sums: &[i32],
-        counts: &mut [i32],
-        residuals: &mut [i32],
-        skipped: &[u8],
-    ) {
-        let mut taps: [i32; NEAR] = *taps.first_chunk().expect("a weight for each neighbour");
-        // Predicting the step from the last count keeps large counts from wrapping.
-        taps[0] = taps[0].wrapping_sub(1 << FRACTION);
-        let (mut recent, mut next) = (self.recent, self.next);
-        for (((count, residual), &sum), &skipped) in counts.iter_mut().zip(residuals).zip(sums).zip(skipped) {
-            let sum = (0..NEAR).rev().fold(sum, |sum, i| sum.wrapping_add(taps[i].wrapping_mul(recent[i])));
-            let guess = recent[0].wrapping_add(sum >> FRACTION).max(0);
-            if WRITES {
-                *count = if skipped != 0 { guess } else { *count };
-                *residual = *count - guess;
-                self.signs.negate_if(next, (-guess..0).contains(residual));
-            } else {
-                let negative = self.signs.is_negative(next) & (*residual <= guess);
-                *count = guess.wrapping_add(std::hint::select_unpredictable(
-                    negative,
-                    residual.wrapping_neg(),
-                    *residual,
-                ));
+/// The counts before a cell, the nearest first. Those before the first cell are 0.
+#[inline(always)]
+fn before<const NEAR: usize>(counts: &[i32], cell: usize) -> [i32; NEAR] {
+    from_fn(|back| cell.checked_sub(back + 1).map_or(0, |cell| counts[cell]))
+}
+
+#[inline(always)]
+fn guess(near: &[i32], sum: i32, recent: &[i32]) -> i32 {
+    let sum = near
+        .iter()
+        .zip(recent)
+        .rev()
+        .fold(sum, |sum, (tap, count)| sum.wrapping_add(tap.wrapping_mul(*count)));
+    recent[0].wrapping_add(sum >> FRACTION).max(0)
+}
+
+/// A reader's stretch of cells, each of which waits on the one before.
+struct Segment<'a> {
+    near: &'a [i32],
+    sums: &'a [i32],
+    magnitudes: &'a [i32],
+    signs: &'a Signs,
+    start: usize,
+}
+
+impl Segment<'_> {
+    /// Takes signs from the `next` on, and returns the one after them.
+    fn read<const NEAR: usize>(&self, counts: &mut [i32], mut next: usize) -> usize {
+        let (near, mut recent): ([i32; NEAR], [i32; NEAR]) = (load(self.near, 0), before(counts, self.start));
+        let terms = self.sums.chunks(LANES).zip(self.magnitudes.chunks(LANES));
+        for (counts, (sums, magnitudes)) in counts[self.start..].chunks_mut(LANES).zip(terms) {
+            let mut signs = self.signs.sixteen_from(next);
+            for (count, (&sum, &magnitude)) in counts.iter_mut().zip(sums.iter().zip(magnitudes)) {
+                let guess = guess(&near, sum, &recent);
+                let signed = select_unpredictable(signs & 1 == 1, magnitude.wrapping_neg(), magnitude);
+                *count = guess.wrapping_add(select_unpredictable(magnitude <= guess, signed, magnitude));
+                let taken = (magnitude != 0) & (magnitude <= guess);
+                (signs, next) = (signs >> u8::from(taken), next + usize::from(taken));
+                recent = from_fn(|back| if back == 0 { *count } else { recent[back - 1] });
             }
-            next +=
-                usize::from((*residual != 0) & (if WRITES { residual.abs() } else { *residual } <= guess));
-            for i in (1..NEAR).rev() {
-                recent[i] = recent[i - 1];
-            }
-            recent[0] = *count;
         }
-        (self.recent, self.next) = (recent, next);
+        next
     }
 }

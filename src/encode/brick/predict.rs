@@ -1,10 +1,12 @@
 //! Fits the predictor of a grid's counts.
 
 use super::glance::scattered;
-use crate::encode::{Effort, least_squares, tuning};
+use crate::encode::least_squares::Sums;
+use crate::encode::{Effort, tuning};
 use crate::format::prediction::{FRACTION, Predictor, Stage, stages};
-use crate::kernel::{log2, simd};
+use crate::kernel::{larger, log2, simd, sum_by};
 use crate::tucker::Tensor;
+use std::slice::ChunksExact;
 
 const ONE: i32 = 1 << FRACTION;
 
@@ -27,7 +29,7 @@ pub fn choose(counts: &Tensor<i32>, covered: Option<&[u8]>, effort: Effort) -> O
                 counts.shape(),
                 wanted * stage.cells.len() / cells.len(),
                 -f64::from(least),
-                &count_at,
+                count_at,
             )
             .0
         })
@@ -38,15 +40,87 @@ pub fn choose(counts: &Tensor<i32>, covered: Option<&[u8]>, effort: Effort) -> O
 /// A guess at the bits for each count, none of them below 0, from a few.
 pub fn bits(shape: &[usize], samples: usize, count_at: impl Fn(usize) -> Option<f64>) -> f64 {
     let largest = stages(shape).into_iter().max_by_key(|stage| stage.cells.len()).expect("a brick has cells");
-    fit_stage(&largest, shape, samples, 0.0, &count_at).1
+    fit_stage(&largest, shape, samples, 0.0, count_at).1
 }
 
 /// About the bits of a residual.
+#[inline(always)]
 fn price(residual: f64) -> f32 {
-    if residual.abs() < 0.5 {
-        0.0
-    } else {
-        tuning::RESIDUAL_BITS + log2((residual.abs() + 0.5) as u64 as f32)
+    let size = residual.abs() as f32;
+    if size < 0.5 { 0.0 } else { tuning::RESIDUAL_BITS + log2((size + 0.5).floor()) }
+}
+
+/// Some cells of a stage, one in each column: a row for each neighbour, 1 for the constant, and the count.
+struct Table(Tensor<f64>);
+
+impl Table {
+    /// `None` if every cell that is drawn is covered.
+    fn draw(stage: &Stage, drawn: usize, count_at: impl Fn(usize) -> Option<f64>) -> Option<Self> {
+        let cells = scattered(stage.cells.len(), drawn).map(|cell| cell + stage.cells.start);
+        let open: Vec<(usize, f64)> = cells.filter_map(|cell| Some((cell, count_at(cell)?))).collect();
+        let terms = stage.distances.len();
+        let mut table = Tensor::scratch(&[terms + 2, open.len()]);
+        for (column, &(cell, count)) in open.iter().enumerate() {
+            let around = |&distance: &usize| cell.checked_sub(distance).and_then(&count_at);
+            let nearest = stage.distances.iter().find_map(around).unwrap_or(count);
+            let values = stage.distances.iter().map(|distance| around(distance).unwrap_or(nearest));
+            values
+                .chain([1.0, count])
+                .enumerate()
+                .for_each(|(row, value)| table[row * open.len() + column] = value);
+        }
+        (!open.is_empty()).then_some(Self(table))
+    }
+
+    fn cells(&self) -> usize {
+        self.0.shape()[1]
+    }
+
+    fn rows(&self) -> ChunksExact<'_, f64> {
+        self.0.chunks_exact(self.cells())
+    }
+
+    fn residuals(&self, weights: &[i32]) -> Vec<f64> {
+        simd!({
+            let mut sums = vec![0.0; self.cells()];
+            for (&weight, row) in weights.iter().zip(self.rows()).filter(|(weight, _)| **weight != 0) {
+                let weight = f64::from(weight) / f64::from(ONE);
+                sums.iter_mut().zip(row).for_each(|(sum, value)| *sum += weight * value);
+            }
+            let counts = &self.0[weights.len() * self.cells()..];
+            sums.iter_mut().zip(counts).for_each(|(sum, count)| *sum = count - larger(*sum, 0.0));
+            sums
+        })
+    }
+
+    fn bits(&self, weights: &[i32]) -> f64 {
+        let residuals = self.residuals(weights);
+        simd!(sum_by(&residuals, price))
+    }
+
+    /// The sums for a fit of the step from the last count, which is what the format predicts. Bits follow
+    /// the logarithm of a residual, so places that are busy, or that `weights` miss, get less say.
+    fn sums(&self, weights: &[i32]) -> Sums {
+        let (terms, last) = (weights.len() - 1, &self.0[..self.cells()]);
+        let (mut says, mut weighted) = (self.residuals(weights), Tensor::scratch(self.0.shape()));
+        let (says, out, share) = (&mut says[..], &mut weighted[..], 0.1 / terms as f64);
+        simd!({
+            says.iter_mut().for_each(|say| *say = 1.0 + say.abs());
+            for row in self.rows().take(terms) {
+                says.iter_mut()
+                    .zip(row)
+                    .zip(last)
+                    .for_each(|((say, value), last)| *say += share * (value - last).abs());
+            }
+            says.iter_mut().for_each(|say| *say = say.recip());
+            for (term, (to, row)) in out.chunks_exact_mut(last.len()).zip(self.rows()).enumerate() {
+                let from_last = f64::from(term != 0 && term != terms);
+                for ((to, say), (value, last)) in to.iter_mut().zip(&*says).zip(row.iter().zip(last)) {
+                    *to = say * (value - from_last * last);
+                }
+            }
+        });
+        Sums::of(&weighted.turned(), 1e-3)
     }
 }
 
@@ -56,50 +130,21 @@ fn fit_stage(
     shape: &[usize],
     wanted: usize,
     usual: f64,
-    count_at: &dyn Fn(usize) -> Option<f64>,
+    count_at: impl Fn(usize) -> Option<f64>,
 ) -> (Vec<i32>, f64) {
     let (terms, drawn) = (stage.distances.len(), wanted.max(32).min(stage.cells.len()));
-    // Each row holds the neighbours, 1 for the constant, and the count.
-    let mut rows: Vec<f64> = Vec::with_capacity(drawn * (terms + 2));
-    for cell in scattered(stage.cells.len(), drawn).map(|cell| cell + stage.cells.start) {
-        if let Some(count) = count_at(cell) {
-            let around = |&distance: &usize| cell.checked_sub(distance).and_then(count_at);
-            let nearest = stage.distances.iter().find_map(around).unwrap_or(count);
-            rows.extend(
-                stage
-                    .distances
-                    .iter()
-                    .map(|distance| around(distance).unwrap_or(nearest))
-                    .chain([1.0, count]),
-            );
-        }
-    }
-    let rows: Vec<&[f64]> = rows.chunks_exact(terms + 2).collect();
-    let residual = |weights: &[i32], row: &[f64]| {
-        let sum: f64 = weights.iter().zip(row).map(|(&weight, value)| f64::from(weight) * value).sum();
-        row[terms + 1] - (sum / f64::from(ONE)).max(0.0)
-    };
+    let constant = [vec![0; terms], vec![(usual as i32).saturating_mul(ONE)]].concat();
+    let Some(table) = Table::draw(stage, drawn, count_at) else { return (constant, 0.0) };
     let priced = |weights: Vec<i32>, bits_to_send: f64| {
-        let bits: f32 = rows.iter().map(|row| price(residual(&weights, row))).sum();
-        (weights, f64::from(bits) / drawn as f64 + bits_to_send / stage.cells.len() as f64)
+        let bits = table.bits(&weights) / drawn as f64 + bits_to_send / stage.cells.len() as f64;
+        (weights, bits)
     };
     let cheaper = |a: (Vec<i32>, f64), b: (Vec<i32>, f64)| if b.1 < a.1 { b } else { a };
-    let constant = [vec![0; terms], vec![(usual as i32).saturating_mul(ONE)]].concat();
     let mut best =
         differences(stage, shape).map(|weights| priced(weights, 0.0)).fold(priced(constant, 0.0), cheaper);
-    for _ in 0..if rows.len() >= tuning::SAMPLES_FOR_A_WEIGHT * terms { 2 } else { 0 } {
-        // Bits follow the logarithm of a residual, so busy places get less say.
-        let mut weighted = Tensor::scratch(&[rows.len(), terms + 2]);
-        for (to, row) in weighted.chunks_exact_mut(terms + 2).zip(&rows) {
-            let busy = row[..terms].iter().map(|value| (value - row[0]).abs()).sum::<f64>() / terms as f64;
-            let say = 1.0 / (1.0 + residual(&best.0, row).abs() + 0.1 * busy);
-            to.iter_mut().zip(*row).for_each(|(to, value)| *to = say * value);
-            // As the format does, predict the step from the last count.
-            to[terms + 1] -= to[0];
-            (1..terms).for_each(|term| to[term] -= to[0]);
-        }
+    for _ in 0..if table.cells() >= tuning::SAMPLES_FOR_A_WEIGHT * terms { 2 } else { 0 } {
         // Rounding one weight at a time lets the others make up for it.
-        let (mut sums, mut weights) = (least_squares::Sums::of(&weighted, 1e-3), vec![0; terms + 1]);
+        let (mut sums, mut weights) = (table.sums(&best.0), vec![0; terms + 1]);
         let grain = if stage.cells.len() < tuning::FINE_WEIGHTS_FROM { 16 } else { 1 };
         for some in [terms / 2..terms, 1..terms / 2, 0..1, terms..terms + 1] {
             let fitted = sums.solve();
@@ -112,7 +157,11 @@ fn fit_stage(
         weights[0] += ONE - weights[1..terms].iter().sum::<i32>();
         // A fit flatters its own sample.
         let (weights, bits) = priced(weights, 8.0 * terms as f64);
-        best = cheaper(best, (weights, bits + terms as f64 / drawn as f64));
+        let bits = bits + terms as f64 / drawn as f64;
+        if bits >= best.1 {
+            break;
+        }
+        best = (weights, bits);
     }
     best
 }

@@ -34,15 +34,10 @@ impl Signs {
         Self { words: Buffer::zeroed(count / 16 + LANES + 1), count }
     }
 
+    /// At least that many signs, the first of them lowest.
     #[inline(always)]
-    pub fn is_negative(&self, index: usize) -> bool {
-        self.words[index / 16] >> (index % 16) & 1 == 1
-    }
-
-    /// Signs start as positive.
-    #[inline(always)]
-    pub fn negate_if(&mut self, index: usize, is_negative: bool) {
-        self.words[index / 16] |= u16::from(is_negative) << (index % 16);
+    pub fn sixteen_from(&self, index: usize) -> u32 {
+        (u32::from(self.words[index / 16]) | u32::from(self.words[index / 16 + 1]) << 16) >> (index % 16)
     }
 
     /// Takes the signs of the values that are not 0.
@@ -66,7 +61,6 @@ impl Signs {
 
     /// Gives them to the values that are not 0.
     pub fn apply(&self, values: &mut [i32]) {
-        let words = &self.words[..];
         in_runs!(|unit| {
             let mut next = 0;
             for at in (0..values.len()).step_by(LANES) {
@@ -75,9 +69,8 @@ impl Signs {
                     continue;
                 }
                 let nonzero = !run.equals(0).flags();
-                let signs =
-                    (u32::from(words[next / 16]) | u32::from(words[next / 16 + 1]) << 16) >> (next % 16);
-                let flips = (unit.splat(signs) >> ranks(unit, nonzero) << 31).signed_shr(31);
+                let flips =
+                    (unit.splat(self.sixteen_from(next)) >> ranks(unit, nonzero) << 31).signed_shr(31);
                 store_clipped(values, at, ((run ^ flips) - flips).cast().cells);
                 next += nonzero.count_ones() as usize;
             }
