@@ -151,15 +151,15 @@ def emulate(cpu, program, *arguments):
     return run(f"qemu-{platform.machine()}", "-cpu", cpu, shutil.which(program), *arguments)
 
 
-def make_install(*variables):
-    return run("make", "-C", ROOT, "install", *variables, env={"MAKEFLAGS": None, "DESTDIR": None}).stdout
+def make(*arguments):
+    return run("make", "-C", ROOT, *arguments, env={"MAKEFLAGS": None, "DESTDIR": None}).stdout
 
 
 @pytest.fixture(scope="session")
 def prefix(tmp_path_factory):
     """An installed tree."""
     path = tmp_path_factory.mktemp("prefix")
-    assert f'HDF5_PLUGIN_PATH="{path}/lib/hdf5/plugin"' in make_install(f"PREFIX={path}")
+    assert f'HDF5_PLUGIN_PATH="{path}/lib/hdf5/plugin"' in make("install", f"PREFIX={path}")
     return path
 
 

@@ -232,3 +232,29 @@ fn whole_floats_within_the_target_of_their_mean_are_flat() {
     let target = Target::Rmse(1.01 * (mean * (1.0 - mean)).sqrt());
     assert!(size(&SHAPE, &values, &Settings::new(target)) < 50);
 }
+
+#[test]
+fn a_narrow_band_series_is_predicted_under_a_mean_error() {
+    // Noise through two sharp resonators is too irregular for wavelets, and follows from its last few values.
+    let mut values = Vec::from_iter((0..40_000).map(|t| noise(1, t)));
+    for _ in 0..2 {
+        (2..values.len()).for_each(|t| values[t] += 0.6 * values[t - 1] - 0.98 * values[t - 2]);
+    }
+    let mut settings = Settings::new(Target::Rmse(0.1));
+    settings.series = true;
+    let bits = 8.0 * size(&[values.len()], &values, &settings) as f64 / values.len() as f64;
+    assert!(bits < 3.0, "{bits}");
+}
+
+#[test]
+fn a_plateau_beside_cliffs_costs_little_more_than_its_outline() {
+    let (land, sea) = (field(&SHAPE, 0.0, 1), field(&SHAPE, 0.0, 2));
+    let (low, high) = sea.iter().fold((0f64, 0f64), |(low, high), &value| (low.min(value), high.max(value)));
+    let with = |plateau: f64| {
+        let values = land.iter().zip(&sea).map(|(&land, &sea)| if land > 0.0 { plateau } else { sea });
+        size(&SHAPE, &Vec::from_iter(values), &Settings::new(Target::MaxError(1e-3)))
+    };
+    for plateau in [0.125, low - 0.1 * (high - low)] {
+        assert!((with(plateau) as f64) < 1.3 * with(f64::NAN) as f64, "{plateau}");
+    }
+}

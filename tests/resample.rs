@@ -293,3 +293,13 @@ fn bad_arguments_are_named() {
         assert!(error.as_ref().is_some_and(|error| error.to_string().contains(words)), "{words}: {error:?}");
     }
 }
+
+#[test]
+fn a_smooth_field_is_resampled_from_its_factors_at_the_default_effort() {
+    let values: Vec<f32> = points([48; 3]).map(smooth).collect();
+    let stream = compress(&values, &[48; 3], &Settings::new(Target::Psnr(50.0))).unwrap();
+    let operators = vec![Operator::slice(48, None, None, 4, Filter::Pick).unwrap(); 3];
+    let picked = resample(&stream, operators, 1.0).unwrap();
+    // Decoding would have rounded each to `f32`.
+    assert!(2 * picked.iter().filter(|&&value| f64::from(value as f32) != value).count() > picked.len());
+}

@@ -10,11 +10,11 @@ from pathlib import Path
 
 import h5py
 import pytest
-from conftest import COMMAND, ROOT, field, run, write_netcdf
+from conftest import COMMAND, ROOT, field, make, run, write_netcdf
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FENCE = re.compile(r"^( *)```(.*)\n((?s:.*?))^\1```$", re.MULTILINE)
-# The only lines that are not run. They build, install, benchmark or fuzz the tree that the test runs in.
+# These build, install, benchmark or fuzz the tree that the test runs in, and so are not run as they stand.
 SETUP = re.compile(r"^(make|pip (install|wheel)|cargo (bench|\+nightly fuzz))( .*)?$", re.MULTILINE)
 # The build lines of docs/c-fortran-mpi.md.
 COMPILERS = {
@@ -112,6 +112,21 @@ def test_the_picture_can_be_drawn(tmp_path):
     (tmp_path / "target").symlink_to(COMMAND.parent.parent)
     run(sys.executable, shutil.copy(ROOT / "docs/images/trial.py", images))
     assert (images / "trial.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_make_demo_prints_its_table():
+    assert re.search(r"^RMSE <= .* 2,1,\d +\d+\.\d", make("demo"), re.MULTILINE)
+
+
+def test_make_bench_passes_its_arguments_on():
+    assert make("bench", "BENCH_ARGS=--size 16 --option fast").count("| Geometric mean |") == 3
+
+
+@pytest.mark.parametrize(("name", "line"), [("scaling", "| [8, 8, 8] | 1 |"), ("resample", "one slice")])
+def test_the_cargo_benchmarks_run(name, line):
+    """In the profile that the tests have built, and of `scaling` only the first case."""
+    command = ("cargo", "bench", "--locked", "--profile", "dev", "--bench", name, "--", 0)
+    assert line in run(*command, cwd=ROOT).stdout
 
 
 def test_the_cargo_targets_exist():

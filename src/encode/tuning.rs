@@ -52,8 +52,6 @@ pub fn restoration_samples(cells: usize, effort: Effort) -> Option<usize> {
         _ => None,
     }
 }
-/// The nearest neighbours alone must bring this share of the gain that is asked for.
-pub const NEAREST_GAIN_SHARE: f64 = 0.3;
 /// The bits that each coefficient other than 0 saves, for each share of the squared error removed.
 pub const RESTORATION_SAVING: f64 = 2.0;
 /// The bits of one pair's weights.
@@ -224,7 +222,7 @@ pub const SPARE_COEFFICIENTS: f64 = 32.0;
 pub const HEAD_BYTES: usize = 6;
 /// A value that fills this share of the cells may pay for a mask.
 pub const COMMON_SHARE: f64 = 0.1;
-/// It pays only if the steps to its neighbours are this many times those among other values.
+/// At an end of the range, it pays only if the steps to its neighbours are this many times those among other values.
 pub const CLIFF: f64 = 2.0;
 /// The bits of a mask for each cell on its border.
 pub const BORDER_BITS: f64 = 6.0;

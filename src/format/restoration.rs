@@ -95,19 +95,12 @@ impl<R: Real> Surrounded<R> {
         (plane * padded[1] + row) * padded[2] + cell % columns + REACH
     }
 
-    /// The distances to the next cell along each axis.
-    pub fn nearest(&self) -> Vec<usize> {
-        let is_next = |offset: &[isize; 3]| offset.iter().map(|along| along.abs()).sum::<isize>() == 1;
-        let rank = self.margins.iter().filter(|&&margin| margin > 0).count();
-        offsets(rank).zip(&self.distances).filter(|(offset, _)| is_next(offset)).map(|pair| *pair.1).collect()
-    }
-
-    /// The plain and the clipped term of one cell, for the pair of neighbours at each of the `distances`.
+    /// The plain and the clipped term of one cell, for each pair of neighbours.
     #[inline(always)]
-    pub fn terms(&self, cell: usize, distances: &[usize], clip: R, terms: &mut [R]) {
+    pub fn all_terms(&self, cell: usize, clip: R, terms: &mut [R]) {
         let (cells, place) = (&self.cells[..], self.place(cell));
         let clipped = |difference: R| smaller(larger(difference, -clip), clip);
-        for (pair, distance) in terms.as_chunks_mut().0.iter_mut().zip(distances) {
+        for (pair, distance) in terms.as_chunks_mut().0.iter_mut().zip(&self.distances) {
             let (before, after) =
                 (cells[place - distance] - cells[place], cells[place + distance] - cells[place]);
             *pair = [before + after, clipped(before) + clipped(after)];

@@ -9,7 +9,7 @@ import shutil
 import h5py
 import numpy as np
 import pytest
-from conftest import MAX_ERROR, MPIRUN, PLUGIN_DIR, RMSE, ROOT, assert_bound, create, make_install, read, run
+from conftest import MAX_ERROR, MPIRUN, PLUGIN_DIR, RMSE, ROOT, assert_bound, create, make, read, run
 
 HEADER = (ROOT / "include" / "h5z_tucker.h").read_text()
 VERSION = re.search(r'^version = "(.*)"', (ROOT / "Cargo.toml").read_text(), re.MULTILINE)[1]
@@ -74,7 +74,7 @@ def test_only_the_header_the_plugin_entry_points_and_the_python_hooks_are_export
 
 
 def test_destdir_stages_the_tree_and_stays_out_of_its_files(tmp_path):
-    make_install("PREFIX=/opt/h5z tucker", f"DESTDIR={tmp_path}")
+    make("install", "PREFIX=/opt/h5z tucker", f"DESTDIR={tmp_path}")
     tree = tmp_path / "opt/h5z tucker"
     libraries = ["lib/libh5z_tucker.so", "lib/libh5z_tucker.a", "lib/hdf5/plugin/libh5z_tucker.so"]
     for name in [*libraries, "include/h5z_tucker.h", "include/h5z_tucker.f90"]:
@@ -107,7 +107,7 @@ def test_other_systems_get_their_own_file_names(tmp_path, system, shared, others
         "--old-file",
         release / name,
     ]
-    make_install(f"PREFIX={tmp_path}", *variables)
+    make("install", f"PREFIX={tmp_path}", *variables)
     assert all((tmp_path / file).is_file() for file in (shared, *others, f"lib/hdf5/plugin/{name}"))
     assert shared in (tmp_path / "lib/cmake/h5z_tucker/h5z_tucker-config.cmake").read_text()
     assert "-lrt" not in (tmp_path / "lib/pkgconfig/h5z_tucker.pc").read_text()

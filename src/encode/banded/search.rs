@@ -46,7 +46,7 @@ impl Search {
             tries_planes: true,
             close_race: 1.12,
             trellis: true,
-            half_octaves: [0.92, 1.3],
+            half_octaves: [0.8, 2.0],
         };
         match effort {
             Effort::Default => usual,
@@ -70,7 +70,6 @@ impl Search {
                 longest: 512,
                 cut: 0.8,
                 close_race: 1.3,
-                half_octaves: [0.8, 2.0],
                 ..usual
             },
         }

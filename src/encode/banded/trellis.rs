@@ -32,7 +32,7 @@ const BEFORE: [usize; STATES] = {
 /// parity and its magnitude's decide which: 0, 2, 3 or 1. Zero goes with the 3s.
 #[inline(always)]
 fn cost(aim: i16, first: i16) -> i16 {
-    let size = (aim.wrapping_add((2 - first) * ONE) & -4 * ONE).max(0).wrapping_add(first * ONE);
+    let size = (aim.wrapping_add((2 - first) * ONE) & (-4 * ONE)).max(0).wrapping_add(first * ONE);
     let size = if (first == 3) & (aim < 3 * ONE / 2) { 0 } else { size };
     let error = i32::from(aim.wrapping_sub(size) << 1);
     (((error * error) >> 16) as i16).wrapping_add(size.min((256.0 * tuning::TRELLIS_NONZERO) as i16))

@@ -182,8 +182,11 @@ fn try_ways(fit: Fit, glance: &Glance, smallest: &mut Smallest) {
     let spent = smallest.bits(count) - 0.01;
     let affordable = (spent * share.min(0.5) / tuning::BORDER_BITS)
         .max(spent.min(tuning::EDGE_BITS) / (tuning::BORDER_BITS + 1.0));
+    // At an end of the range, clamping already keeps most of a plateau flat.
     let is_promising = |value: f64| {
-        effort != Effort::Fast && glance.borders < 4.0 * affordable && has_cliffs(cells, job.marks, value)
+        effort != Effort::Fast
+            && glance.borders < 4.0 * affordable
+            && (job.summary.low < value && value < job.summary.high || has_cliffs(cells, job.marks, value))
     };
     if common.is_some_and(|value| best || is_promising(value)) {
         let chosen = cells.element.matching(&cells.bytes, bits);

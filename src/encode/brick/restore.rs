@@ -49,22 +49,10 @@ impl<R: Real> Original<'_, R> {
             if cells <= samples { (0..cells).collect() } else { scattered(cells, samples).collect() };
         drawn.retain(|&cell| self.holes.is_none_or(|holes| holes[cell] == 0));
         let around = Surrounded::new(working);
-        let sums = |distances: &[usize]| self.sums(working, &around, distances, &drawn);
-
-        // Most filters would not pay, and the nearest neighbours show that in a fraction of the time.
-        let nearest = around.nearest();
-        let mut few = sums(&nearest);
-        let before = few.left();
-        (0..2 * nearest.len()).for_each(|term| few.explain(term));
-        if few.left()
-            > (1.0 - tuning::NEAREST_GAIN_SHARE * least_gain.max(price * (1.0 + HEAD_PAIRS))) * before
-        {
-            return None;
-        }
-
+        let sums = self.sums(working, &around, &drawn);
+        let (terms, before) = (2 * around.distances.len(), sums.left());
         // A fit flatters its own sample.
         let price = price + if drawn.len() < cells { 4.0 / drawn.len() as f64 } else { 0.0 };
-        let (terms, sums) = (2 * around.distances.len(), sums(&around.distances));
         let (chosen, left) = choose_pairs(sums.clone(), terms, price * before);
         let least_gain = (price * (HEAD_PAIRS + chosen.len() as f64)).max(least_gain);
         if chosen.is_empty() || left > (1.0 - least_gain) * before {
@@ -82,13 +70,13 @@ impl<R: Real> Original<'_, R> {
         (tuning::RESTORATION_CLIP * self.error).ceil()
     }
 
-    /// Of the terms at these `distances` and the error, in the `drawn` cells.
-    fn sums(&self, working: &[R], around: &Surrounded<R>, distances: &[usize], drawn: &[usize]) -> Sums {
-        let (terms, clip) = (2 * distances.len(), R::of(self.clip()));
+    /// Of the terms and the error, in the `drawn` cells.
+    fn sums(&self, working: &[R], around: &Surrounded<R>, drawn: &[usize]) -> Sums {
+        let (terms, clip) = (2 * around.distances.len(), R::of(self.clip()));
         let mut table = Tensor::<R>::scratch(&[drawn.len(), terms + 1]);
         let rows = &mut table[..];
         simd!(for (row, &cell) in rows.chunks_exact_mut(terms + 1).zip(drawn) {
-            around.terms(cell, distances, clip, &mut row[..terms]);
+            around.all_terms(cell, clip, &mut row[..terms]);
             row[terms] = self.values[cell] - working[cell];
         });
         Sums::of(&table, self.error * self.error)
