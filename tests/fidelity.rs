@@ -236,7 +236,7 @@ fn whole_floats_within_the_target_of_their_mean_are_flat() {
 #[test]
 fn a_narrow_band_series_is_predicted_under_a_mean_error() {
     // Noise through two sharp resonators is too irregular for wavelets, and follows from its last few values.
-    let mut values = Vec::from_iter((0..40_000).map(|t| noise(1, t)));
+    let mut values = Vec::from_iter((0..40_000).map(|t| 0.5 * noise(1, t)));
     for _ in 0..2 {
         (2..values.len()).for_each(|t| values[t] += 0.6 * values[t - 1] - 0.98 * values[t - 2]);
     }

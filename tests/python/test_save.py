@@ -359,7 +359,6 @@ PACKED = {"scale_factor": 0.01, "add_offset": 280.0}
 
 
 @writers
-@pytest.mark.filterwarnings("ignore:.*stored losslessly", "ignore:.*multiple fill values")
 @pytest.mark.parametrize("own", [None, -1])
 @pytest.mark.parametrize("packing", ["none", "kept", "dropped"])
 @pytest.mark.parametrize("zarr_format", [2, 3])
@@ -377,11 +376,14 @@ def test_the_mark_of_the_source_codec_stays_exact(tmp_path, writer, zarr_format,
     dataset = xr.load_dataset(tmp_path / "in.zarr", engine="zarr", consolidated=False)
     if packing == "dropped":
         dataset.v[0, 0, 0] += 0.004
-    writer(dataset, tmp_path / "out.nc", ["v"], max_error=0.1, missing=own)
+    with warnings.catch_warnings(record=True, action="always", category=TuckerWarning) as caught:
+        writer(dataset, tmp_path / "out.nc", ["v"], max_error=0.1, missing=own)
     saved = raw(tmp_path / "out.nc").v.values
     expected = dataset.v.values if packing == "dropped" else values
     assert saved.dtype == expected.dtype and same_bits(saved[RARE], expected[RARE])
-    assert own or (saved != expected).any()
+    # The filter alone has room for one mark.
+    gave_way = writer is by_encoding and any("stored losslessly" in str(one.message) for one in caught)
+    assert gave_way == (saved == expected).all()
 
 
 @writers
