@@ -41,6 +41,26 @@ fn skewed_fields_come_back_unbiased_and_still_small() {
     }
 }
 
+/// A plateau at the end of the range comes back exact, which leaves errors whose squares underflow beside it.
+#[test]
+fn errors_far_below_the_target_are_unbiased_too() {
+    let shape = [16, 24];
+    for (element, plateau, small) in [(F64, -3e192, 1e7), (F64, -1e300, 1e-100), (F32, -1e20, 1e-12)] {
+        let value = |cell: usize| if cell < 8 { plateau } else { small * (1.5 + noise(1, cell)) };
+        let mut values: Vec<f64> = (0..384).map(value).collect();
+        values[383] = 1e-3 * small;
+        // Three outliers take the places for marks, which would mask the plateau.
+        values[..3].copy_from_slice(&[1e7 * plateau, 1.1e7 * plateau, 1.2e7 * plateau]);
+        let (bytes, layout) = (to_bytes(element, &values), Layout::new(element, &shape).unwrap());
+        let targets = [Target::RelativeError(0.9), Target::Psnr(20.0), Target::MaxError(-0.3 * plateau)];
+        for (target, variant) in targets.into_iter().flat_map(|target| (0..8).map(move |n| (target, n))) {
+            let mut settings = settings(target, variant);
+            settings.keep_zeros = variant >= 4;
+            common::check(&bytes, &layout, &settings, &[]);
+        }
+    }
+}
+
 #[test]
 fn zeros_and_signs_are_kept_for_few_bytes() {
     let signed: Vec<f64> =

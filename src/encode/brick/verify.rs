@@ -5,6 +5,10 @@ use crate::array::{ElementType, block};
 use crate::format::brick::{Finish, Picture};
 use crate::kernel::{Real, larger, moments_by, simd};
 
+/// Sums of squares below these may have lost their terms to underflow, in `f64` and in `f32`.
+const FAINT: f64 = 1e-280;
+const FAINT_IN_SINGLES: f64 = 1e-25;
+
 /// Errors are in the frame's units, or under a relative bound in those of the largest magnitude.
 #[derive(Default)]
 pub struct Verdict {
@@ -17,12 +21,26 @@ pub struct Verdict {
     /// Measured cells that must be kept exact: they would come back missing, on the wrong side of
     /// zero, or too far for a relative bound.
     pub listed: Option<Vec<u8>>,
+    /// The sum and the norm, unscaled, of the errors that are too faint to be squared.
+    faint: (f64, f64),
 }
 
 impl Verdict {
     /// The mean error of `count` values over their root mean square error.
     pub fn bias(&self, count: usize) -> f64 {
-        if self.squares > 0.0 { self.sum / (self.squares * count as f64).sqrt() } else { 0.0 }
+        match self.faint {
+            _ if self.squares >= FAINT => self.sum / (self.squares * count as f64).sqrt(),
+            (sum, norm) if norm > 0.0 => sum / norm / (count as f64).sqrt(),
+            _ => 0.0,
+        }
+    }
+
+    fn add_faint(&mut self, values: &[f64], originals: &[f64]) {
+        let errors = || values.iter().zip(originals).map(|(value, original)| value - original);
+        if simd!(errors().fold(false, |any, error| any | (error != 0.0))) {
+            self.faint =
+                errors().fold(self.faint, |(sum, norm), error| (sum + error, libm::hypot(norm, error)));
+        }
     }
 }
 
@@ -51,7 +69,9 @@ impl Fit<'_> {
                 #[inline(always)]
                 |working, cell| (render(working) - f32::from_ne_bytes(cell)) * scale
             ));
-            return Verdict { holds: squares <= budget, sum, squares, ..Verdict::default() };
+            if squares >= FAINT_IN_SINGLES {
+                return Verdict { holds: squares <= budget, sum, squares, ..Verdict::default() };
+            }
         }
         if let (Tolerance::Mean { .. }, ElementType::F64, true, Some((working, render))) =
             (self.tolerance, cells.element, is_plain, picture.in_doubles())
@@ -63,7 +83,9 @@ impl Fit<'_> {
                 #[inline(always)]
                 |working, cell| (render(working) - f64::from_ne_bytes(cell)) * scale
             ));
-            return Verdict { holds: squares <= budget, sum, squares, ..Verdict::default() };
+            if squares >= FAINT {
+                return Verdict { holds: squares <= budget, sum, squares, ..Verdict::default() };
+            }
         }
         let (mut verdict, mut largest, mut block) = (Verdict::default(), 0, block());
         let mut unmasked = block.clone();
@@ -105,6 +127,9 @@ impl Fit<'_> {
                 |value, original| (value - original) * scale
             ));
             (verdict.sum, verdict.squares) = (verdict.sum + sum, verdict.squares + squares);
+            if squares < FAINT {
+                verdict.add_faint(values, originals);
+            }
             if matches!(self.tolerance, Tolerance::Each(_)) && finish.curve.is_none() {
                 // As bits, a NaN is the largest error and not an ignored one.
                 let errors = values
