@@ -49,8 +49,8 @@ fn errors_far_below_the_target_are_unbiased_too() {
         let value = |cell: usize| if cell < 8 { plateau } else { small * (1.5 + noise(1, cell)) };
         let mut values: Vec<f64> = (0..384).map(value).collect();
         values[383] = 1e-3 * small;
-        // Three outliers take the places for marks, which would mask the plateau.
-        values[..3].copy_from_slice(&[1e7 * plateau, 1.1e7 * plateau, 1.2e7 * plateau]);
+        // Four outliers take the places for marks, which would mask the plateau.
+        values[..4].copy_from_slice(&[1.0, 1.1, 1.2, 1.3].map(|n| 1e7 * n * plateau));
         let (bytes, layout) = (to_bytes(element, &values), Layout::new(element, &shape).unwrap());
         let targets = [Target::RelativeError(0.9), Target::Psnr(20.0), Target::MaxError(-0.3 * plateau)];
         for (target, variant) in targets.into_iter().flat_map(|target| (0..8).map(move |n| (target, n))) {
