@@ -10,26 +10,22 @@
 //! # Ok::<(), h5z_tucker::Error>(())
 //! ```
 
-mod array;
 mod capi;
+mod codec;
 // For the command. It may change in any release.
 #[doc(hidden)]
-pub mod conventions;
-mod encode;
+pub mod dataset;
 mod error;
-mod format;
 pub mod hdf5;
-mod kernel;
-pub mod resample;
 mod rewrite;
 #[cfg(test)]
 mod testing;
-mod tucker;
 
-pub use array::{Element, ElementType, Layout};
-pub use encode::{Effort, Settings, Target, compress_bytes, pool};
+pub use codec::array::{Element, ElementType, Layout};
+pub use codec::encode::{Effort, Settings, Target, compress_bytes, pool};
+pub use codec::format::{decompress_bytes, inspect};
+pub use codec::resample;
 pub use error::{Error, Result};
-pub use format::{decompress_bytes, inspect};
 
 /// Compresses an array in C order. The stream is also a valid HDF5 chunk of that type and shape.
 ///

@@ -1,6 +1,6 @@
 //! Seeded inputs for the unit tests.
 
-use crate::tucker::Tensor;
+use crate::codec::tucker::Tensor;
 
 pub struct Random(u64);
 

@@ -2,7 +2,7 @@
 #![no_main]
 
 use h5z_tucker::ElementType;
-use h5z_tucker::conventions::{Attribute, Attributes, Kind, Node, Values, Variable, interpret};
+use h5z_tucker::dataset::conventions::{Attribute, Attributes, Kind, Node, Values, Variable, interpret};
 
 /// A line is `path|key=value|...`. A path that ends in a slash is a group, and `a->b` a link.
 fn node(line: &str) -> Node {

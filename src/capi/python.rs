@@ -7,9 +7,9 @@ use super::arguments::{input, layout, output, result};
 use super::options::{self, Draft, H5Z_tucker_option};
 use super::regions::{H5Z_tucker_axis, operator};
 use super::status::status;
+use crate::codec::resample::Resampler;
 use crate::hdf5::evidence::memory;
 use crate::hdf5::guard::{Outcome, check_layout, refuse};
-use crate::resample::Resampler;
 use crate::rewrite::{Dataset, Site, Stream};
 use crate::{Layout, Settings, hdf5};
 

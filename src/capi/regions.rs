@@ -4,8 +4,8 @@ use std::ffi::{c_int, c_void};
 
 use super::arguments::{H5Z_TUCKER_MAX_RANK, input, output};
 use super::status::status;
+use crate::codec::resample::{BoundingBox, Filter, Operator, Resampler};
 use crate::hdf5::guard::{Outcome, refuse};
-use crate::resample::{BoundingBox, Filter, Operator, Resampler};
 
 /// Operation: the whole axis, unchanged.
 pub const H5Z_TUCKER_WHOLE: c_int = 0;

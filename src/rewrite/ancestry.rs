@@ -4,7 +4,7 @@ use super::chunk::{Chunk, overlap};
 use super::known::{Known, Shown};
 use super::memory::Memory;
 use super::residents::Candidate;
-use crate::array::Region;
+use crate::codec::array::Region;
 use crate::error::Result;
 use std::cmp::Reverse;
 use std::sync::Arc;

@@ -5,10 +5,10 @@ use super::draft::{Run, Slab};
 use super::patch::charged;
 use super::stack::{Stack, owned};
 use super::survivors::Survivors;
-use crate::array::{Layout, Region};
-use crate::encode::{Settings, Target, declared, unwritten};
+use crate::codec::array::{Layout, Region};
+use crate::codec::encode::{Settings, Target, declared, unwritten};
+use crate::codec::format::{Container, Layer};
 use crate::error::Result;
-use crate::format::{Container, Layer};
 use std::sync::Arc;
 
 /// The directions in which `new` lies wholly beyond `old`. See [`Run::directions`].

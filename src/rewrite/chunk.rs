@@ -1,8 +1,8 @@
 //! A chunk's values, and how they compare with others.
 
-use crate::array::{ElementType, Layout, Region, with_element};
-use crate::encode::{Settings, Source, crop, declared};
-use crate::kernel::simd;
+use crate::codec::array::{ElementType, Layout, Region, with_element};
+use crate::codec::encode::{Settings, Source, crop, declared};
+use crate::codec::kernel::simd;
 use std::ops::Range;
 use twox_hash::XxHash3_64;
 

@@ -1,8 +1,8 @@
 //! The originals of a chunk that is being filled.
 
 use super::chunk::Chunk;
-use crate::array::Region;
-use crate::format::Layer;
+use crate::codec::array::Region;
+use crate::codec::format::Layer;
 use std::sync::Arc;
 
 /// Goes with a stream whose stamp is a digest of these originals, so that it can go with no other.

@@ -2,8 +2,8 @@
 
 use super::chunk::Chunk;
 use super::stack::Stack;
-use crate::array::{Layout, Region};
-use crate::encode::Settings;
+use crate::codec::array::{Layout, Region};
+use crate::codec::encode::Settings;
 use crate::error::{Error, Result};
 use std::sync::OnceLock;
 use twox_hash::{XxHash3_64, XxHash3_128};

@@ -3,7 +3,7 @@
 use super::chunk::{Chunk, contains};
 use super::known::{Id, Kind, Known, LEADING, Witness};
 use super::shelf::Shelf;
-use crate::array::Region;
+use crate::codec::array::Region;
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::sync::Arc;

@@ -5,11 +5,11 @@ use super::known::{Kind, Known, Shown};
 use super::memory::Memory;
 use super::residents::Site;
 use super::stack::Stack;
-use crate::array::Layout;
-use crate::encode::{Settings, Target};
+use crate::codec::array::Layout;
+use crate::codec::encode::{Settings, Target};
+use crate::codec::format::{decode_complex, decompress_bytes};
+use crate::codec::kernel::with_default_float_rules;
 use crate::error::Result;
-use crate::format::{decode_complex, decompress_bytes};
-use crate::kernel::with_default_float_rules;
 use std::sync::Arc;
 
 /// A stream whose checksum and lengths hold.

@@ -5,7 +5,7 @@ use super::known::{Id, Known, Shown};
 use super::library::Library;
 use super::residents::{Dataset, Residents, Site};
 use super::shelf::Shelf;
-use crate::array::Layout;
+use crate::codec::array::Layout;
 use crate::error::Result;
 use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering};

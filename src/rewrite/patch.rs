@@ -4,10 +4,10 @@ use super::ancestry::Base;
 use super::chunk::Chunk;
 use super::stack::Stack;
 use super::survivors::Survivors;
-use crate::array::Region;
-use crate::encode::{KEPT, SPENT, Settings, Target, encode, encode_spent};
+use crate::codec::array::Region;
+use crate::codec::encode::{KEPT, SPENT, Settings, Target, encode, encode_spent};
+use crate::codec::format::Layer;
 use crate::error::Result;
-use crate::format::Layer;
 use std::borrow::Cow;
 
 /// Codes the chunk with no old bricks.

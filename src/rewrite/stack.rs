@@ -1,11 +1,11 @@
 //! A stream's layers: which of their cells may carry error, and which have spent their share of it.
 
 use super::chunk::{Chunk, hull};
-use crate::array::{Layout, Region};
-use crate::encode::{KEPT, SPENT, Settings, Source, Target, add_layer, encode_spent, splits};
+use crate::codec::array::{Layout, Region};
+use crate::codec::encode::{KEPT, SPENT, Settings, Source, Target, add_layer, encode_spent, splits};
+use crate::codec::format::brick::{Brick, Role};
+use crate::codec::format::{Container, Layer};
 use crate::error::Result;
-use crate::format::brick::{Brick, Role};
-use crate::format::{Container, Layer};
 use std::borrow::Cow;
 
 /// Beside [`KEPT`] and [`SPENT`]: a later brick writes this cell.

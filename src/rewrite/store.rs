@@ -11,10 +11,10 @@ use super::residents::{Candidate, Site};
 use super::stack::Stack;
 use super::survivors::Survivors;
 use super::{copies, patch};
-use crate::array::{Layout, Region};
-use crate::encode::{Settings, Target, check, encode, encode_complex};
+use crate::codec::array::{Layout, Region};
+use crate::codec::encode::{Settings, Target, check, encode, encode_complex};
+use crate::codec::kernel::with_default_float_rules;
 use crate::error::Result;
-use crate::kernel::with_default_float_rules;
 use std::sync::Arc;
 
 /// Appends that are not merged are weighed against an exact copy at each multiple of so many layers.

@@ -8,7 +8,7 @@ use super::chunk::{Chunk, contains, hull, overlap};
 use super::known::{CONVINCING, Known};
 use super::memory::Memory;
 use super::residents::Candidate;
-use crate::array::Region;
+use crate::codec::array::Region;
 use crate::error::Result;
 use std::cell::LazyCell;
 

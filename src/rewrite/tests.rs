@@ -1,7 +1,7 @@
 //! Read, change and write back, as a store does. tests/filter and tests/python drive the real stores.
 
 use super::{Dataset, Memory, Site, Stream};
-use crate::array::{ElementType, Layout, Region};
+use crate::codec::array::{ElementType, Layout, Region};
 use crate::testing::{Random, squared_distance, waves};
 use crate::{Settings, Target, compress_bytes, decompress_bytes};
 

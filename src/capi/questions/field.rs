@@ -3,7 +3,9 @@
 use super::nodes::{element, node, option, wishes};
 use super::words::{Answer, Words};
 use crate::capi::options::{Draft, H5Z_tucker_option};
-use crate::conventions::{Census, Glimpse, Meaning, Plan, Reading, Watch, chunk_settings, interpret};
+use crate::dataset::conventions::{
+    Census, Glimpse, Meaning, Plan, Reading, Watch, chunk_settings, interpret,
+};
 use crate::hdf5::guard::{Outcome, refuse};
 use crate::{Layout, Settings, Target, compress_bytes, pool};
 

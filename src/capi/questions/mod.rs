@@ -1,4 +1,4 @@
-//! How the Python package reaches [`crate::conventions`]. It is private to that package.
+//! How the Python package reaches [`crate::dataset::conventions`]. It is private to that package.
 //!
 //! A question is a list of words, and carries all that its answer depends on. Python thus holds no
 //! handle, and can send its work to any thread or machine. `_conventions.py` writes what these files read.
@@ -12,7 +12,7 @@ use std::ffi::c_int;
 
 use super::arguments::{input, result};
 use super::status::status;
-use crate::conventions::{Role, Treatment, choose, interpret, meaning_depends_on};
+use crate::dataset::conventions::{Role, Treatment, choose, interpret, meaning_depends_on};
 use crate::hdf5::guard::{Outcome, refuse};
 use field::Field;
 use words::{Answer, Words};

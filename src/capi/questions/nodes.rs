@@ -2,7 +2,7 @@
 
 use super::words::Words;
 use crate::capi::options::{Draft, H5Z_tucker_option};
-use crate::conventions::{Attribute, Attributes, Kind, Node, Values, Variable, Wishes};
+use crate::dataset::conventions::{Attribute, Attributes, Kind, Node, Values, Variable, Wishes};
 use crate::hdf5::guard::{Outcome, refuse};
 use crate::{ElementType, Settings, Target};
 

@@ -5,7 +5,7 @@ use std::ffi::CString;
 
 use anyhow::{Context, Result, ensure};
 use h5z_tucker::Target;
-use h5z_tucker::conventions::Wishes;
+use h5z_tucker::dataset::conventions::Wishes;
 
 use crate::arguments::{ChunkArgs, CoderArgs, Exclusion, NO_TARGET, Request, TargetArgs};
 use crate::base::report::quoted;

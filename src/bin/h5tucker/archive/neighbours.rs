@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
-use h5z_tucker::conventions::Role;
+use h5z_tucker::dataset::conventions::Role;
 
 use crate::base::output::folder_of;
 use crate::base::system::is_same_file;

@@ -4,7 +4,7 @@
 use std::collections::HashMap;
 
 use anyhow::{Context, Result};
-use h5z_tucker::conventions::Census;
+use h5z_tucker::dataset::conventions::Census;
 use h5z_tucker::pool::{Demand, share};
 
 use super::choices::Choices;

@@ -4,7 +4,7 @@ use std::ffi::CString;
 
 use anyhow::{Result, bail, ensure};
 use h5z_tucker::Target;
-use h5z_tucker::conventions::{Census, Plan, Reading, Treatment, Wishes, choose};
+use h5z_tucker::dataset::conventions::{Census, Plan, Reading, Treatment, Wishes, choose};
 use h5z_tucker::hdf5::{FILTER_ID, suggest_chunks};
 
 use super::choices::{Choices, Picked, can_pool};

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use anyhow::Result;
 use h5z_tucker::Target;
-use h5z_tucker::conventions::Warning;
+use h5z_tucker::dataset::conventions::Warning;
 use serde_json::{Value, json};
 
 use super::step::{Method, Step};

@@ -2,7 +2,7 @@
 
 use anyhow::{Context, Result, ensure};
 use clap::{Args, ValueEnum};
-use h5z_tucker::conventions::Wishes;
+use h5z_tucker::dataset::conventions::Wishes;
 use h5z_tucker::hdf5::suggest_chunks;
 use h5z_tucker::{Effort, Settings, Target};
 

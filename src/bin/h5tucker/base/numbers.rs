@@ -2,7 +2,7 @@
 
 use anyhow::{Result, anyhow};
 use h5z_tucker::ElementType::{self, *};
-use h5z_tucker::conventions::Values;
+use h5z_tucker::dataset::conventions::Values;
 use h5z_tucker::{Element, with_element};
 
 /// Each type with its NumPy name, its NumPy code and its C name.

@@ -1,6 +1,6 @@
 //! The error between two arrays, gathered part by part.
 
-use h5z_tucker::conventions::Meaning;
+use h5z_tucker::dataset::conventions::Meaning;
 use h5z_tucker::{Element, Target, with_element};
 use serde_json::{Value, json};
 

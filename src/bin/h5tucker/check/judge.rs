@@ -2,7 +2,7 @@
 
 use anyhow::{Result, ensure};
 use h5z_tucker::Target;
-use h5z_tucker::conventions::{Glimpse, Plan, Reading, Warning, Watch};
+use h5z_tucker::dataset::conventions::{Glimpse, Plan, Reading, Warning, Watch};
 
 use super::errors::{Errors, Measure};
 use crate::arguments::target_name;

@@ -3,7 +3,7 @@ use std::ffi::CStr;
 
 use anyhow::{Context, Result, bail, ensure};
 use h5z_tucker::Target;
-use h5z_tucker::conventions::{Meaning, Values};
+use h5z_tucker::dataset::conventions::{Meaning, Values};
 use serde_json::{Value, json};
 
 use super::Common;

@@ -1,6 +1,6 @@
 use anyhow::{Context, Result, bail, ensure};
 use h5z_tucker::Target;
-use h5z_tucker::conventions::{Census, Plan, Wishes};
+use h5z_tucker::dataset::conventions::{Census, Plan, Wishes};
 use serde_json::json;
 
 use super::Common;

@@ -1,5 +1,5 @@
 use anyhow::{Result, ensure};
-use h5z_tucker::conventions::Values;
+use h5z_tucker::dataset::conventions::Values;
 use h5z_tucker::hdf5::FILTER_ID;
 use h5z_tucker::{Effort, ElementType, Settings};
 use serde_json::{Value, json};

@@ -4,7 +4,7 @@ use std::ffi::CStr;
 
 use anyhow::{Context, Result, bail, ensure};
 use h5z_tucker::ElementType;
-use h5z_tucker::conventions::{Meaning, Reading, Role, Values, Variable};
+use h5z_tucker::dataset::conventions::{Meaning, Reading, Role, Values, Variable};
 
 use super::cells::Cells;
 use super::volume::Volume;

@@ -1,7 +1,7 @@
 //! Compressing the chunks of one array.
 
 use anyhow::{Context, Result};
-use h5z_tucker::conventions::{Meaning, Plan, Reading, chunk_settings};
+use h5z_tucker::dataset::conventions::{Meaning, Plan, Reading, chunk_settings};
 use h5z_tucker::pool::{Demand, demand_within};
 use h5z_tucker::{Layout, Settings, Target, compress_bytes};
 

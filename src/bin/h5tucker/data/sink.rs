@@ -17,7 +17,7 @@ use crate::data::array::Array;
 use crate::data::volume::{Format, Order, Volume};
 use crate::h5::{Copier, File};
 use crate::picture::{Canvas, Scale};
-use h5z_tucker::conventions::Meaning;
+use h5z_tucker::dataset::conventions::Meaning;
 
 /// The attributes without which stored values would be misread.
 const KEPT_ATTRIBUTES: [&CStr; 5] =

@@ -5,7 +5,7 @@ use std::ptr::{null, null_mut};
 
 use anyhow::{Context, Result, ensure};
 use h5z_tucker::Settings;
-use h5z_tucker::conventions;
+use h5z_tucker::dataset::conventions;
 use h5z_tucker::hdf5::{FILTER_ID, from_cd_values};
 use hdf5_sys::h5::herr_t;
 use hdf5_sys::h5d::*;

@@ -5,7 +5,7 @@ use std::ptr::NonNull;
 
 use anyhow::{Result, bail};
 use h5z_tucker::ElementType::{self, *};
-use h5z_tucker::conventions::Values;
+use h5z_tucker::dataset::conventions::Values;
 use hdf5_sys::h5::H5free_memory;
 use hdf5_sys::h5t::*;
 

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::ffi::CString;
 
 use anyhow::{Context, Result};
-use h5z_tucker::conventions::{
+use h5z_tucker::dataset::conventions::{
     self, Attributes, Node, Reading, Values, Variable, interpret, meaning_depends_on,
 };
 

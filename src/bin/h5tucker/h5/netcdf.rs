@@ -5,7 +5,7 @@ use std::ffi::{CStr, CString, c_uint};
 
 use anyhow::{Context, Result};
 use h5z_tucker::ElementType::{self, *};
-use h5z_tucker::conventions::Meaning;
+use h5z_tucker::dataset::conventions::Meaning;
 use hdf5_sys::h5d::H5Dcreate2;
 use hdf5_sys::h5p::*;
 use hdf5_sys::h5s::{H5S_UNLIMITED, H5Screate_simple};

@@ -4,7 +4,7 @@ use std::ffi::{CStr, CString, c_char, c_void};
 
 use anyhow::{Context, Result, ensure};
 use h5z_tucker::ElementType;
-use h5z_tucker::conventions::{self, Attributes};
+use h5z_tucker::dataset::conventions::{self, Attributes};
 use hdf5_sys::h5::{H5_INDEX_CRT_ORDER, H5_INDEX_NAME, H5_ITER_INC, H5_ITER_NATIVE, H5_index_t, herr_t};
 use hdf5_sys::h5a::*;
 use hdf5_sys::h5d::H5Dget_create_plist;

@@ -3,7 +3,7 @@
 use std::ffi::CString;
 
 use anyhow::Result;
-use h5z_tucker::conventions::Reading;
+use h5z_tucker::dataset::conventions::Reading;
 
 use crate::base::grid::Region;
 use crate::data::array::Array;

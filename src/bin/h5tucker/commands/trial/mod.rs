@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
 use h5z_tucker::Target;
-use h5z_tucker::conventions::{Census, Plan, Treatment, Wishes, choose};
+use h5z_tucker::dataset::conventions::{Census, Plan, Treatment, Wishes, choose};
 use serde_json::{Value, json};
 
 use super::Common;

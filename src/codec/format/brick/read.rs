@@ -1,0 +1,169 @@
+//! From a brick's bytes to its values.
+
+use super::body::{Opening, paint};
+use super::head::{CORRECTED, DOUBLE, GAPS, Kind, LOSSY, MASKED, MOST_VALUES};
+use super::lossless;
+use super::masks::{Content, LATER_BITMAP, Masks};
+use super::picture::Picture;
+use crate::codec::array::ElementType;
+use crate::codec::format::bytes::Cursor;
+use crate::codec::format::corrections::Corrections;
+use crate::codec::format::entropy::Reader;
+use crate::codec::format::first;
+use crate::codec::kernel::{Real, larger, smaller};
+use crate::error::{Result, intact};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Role {
+    /// Shows what lies under the brick.
+    Gap,
+    Exact,
+    /// Exact, but its share of the error went to the other cells.
+    Counted,
+    Lossy,
+}
+
+pub struct Brick<'a> {
+    element: ElementType,
+    shape: Vec<usize>,
+    kind: Kind,
+    flags: u8,
+    masks: &'a [u8],
+    body: &'a [u8],
+}
+
+impl<'a> Brick<'a> {
+    /// Checks the brick's kind against its shape, and decodes nothing.
+    pub fn parse(bytes: &'a [u8], element: ElementType, shape: Vec<usize>) -> Result<Self> {
+        let mut cursor = Cursor(bytes);
+        let flags = cursor.byte()?;
+        let kind = Kind::ALL[usize::from(flags & 7)];
+        let masks = if flags & MASKED != 0 { cursor.sized()? } else { &[] };
+        intact(
+            (flags & GAPS != 0) == masks.first().is_some_and(|tag| tag & !LATER_BITMAP == 0),
+            "a brick's masks do not match its flags",
+        )?;
+        intact(
+            kind.is_exact() && masks.is_empty() || shape.iter().product::<usize>() <= MOST_VALUES,
+            "a brick is too large",
+        )?;
+        Ok(Self { element, shape, kind, flags, masks, body: cursor.0 })
+    }
+
+    pub fn has_gaps(&self) -> bool {
+        self.flags & GAPS != 0
+    }
+
+    pub fn is_lossy(&self) -> bool {
+        self.flags & LOSSY != 0
+    }
+
+    pub fn is_compact(&self) -> bool {
+        matches!(self.kind, Kind::Compact | Kind::Banded)
+    }
+
+    /// The brick's part in each of its cells.
+    pub fn roles(&self) -> Result<Vec<Role>> {
+        let mut roles =
+            vec![if self.is_lossy() { Role::Lossy } else { Role::Exact }; self.shape.iter().product()];
+        for mask in Masks::parse(self.masks, self.element, &self.shape)?.all {
+            let role = match mask.content {
+                Content::Gap => Role::Gap,
+                Content::Common(_) | Content::List(_) if self.is_lossy() => Role::Counted,
+                _ => Role::Exact,
+            };
+            roles
+                .iter_mut()
+                .zip(&mask.cells)
+                .for_each(|(slot, &masked)| *slot = if masked != 0 { role } else { *slot });
+        }
+        Ok(roles)
+    }
+
+    /// Writes every cell of `out`, and returns the ones that are gaps and so hold junk.
+    pub fn decode(&self, fraction: f64, out: &mut [u8]) -> Result<Option<Vec<u8>>> {
+        let masks = Masks::parse(self.masks, self.element, &self.shape)?;
+        match self.kind {
+            kind if kind.is_exact() => lossless::decode(kind, self.element, self.body, out)?,
+            _ if self.flags & DOUBLE != 0 => self.render::<f64>(&masks, fraction, out)?,
+            _ => self.render::<f32>(&masks, fraction, out)?,
+        }
+        masks.apply(self.element, out);
+        Ok(masks.gaps().map(<[u8]>::to_vec))
+    }
+
+    fn open(&self) -> (Opening, Reader<'a>) {
+        let (mut opening, mut reader) = (Opening::default(), Reader::new(self.body));
+        if self.kind.is_of_format_1() {
+            reader.open_plain_lanes();
+        }
+        opening.code(&mut reader, self.kind, self.element, &self.shape);
+        (opening, reader)
+    }
+
+    /// The bytes of the body that a progressive model may use.
+    fn limit(&self, fraction: f64) -> usize {
+        if fraction < 1.0 { (fraction * self.body.len() as f64) as usize } else { usize::MAX }
+    }
+
+    fn render<R: Real>(&self, masks: &Masks, fraction: f64, out: &mut [u8]) -> Result<()> {
+        let ((mut opening, mut reader), covered) = (self.open(), masks.covered.as_deref());
+        let model = opening.read_model::<R>(&mut reader, self.kind, &self.shape, self.limit(fraction))?;
+        let working = model.map(|model| match &opening.restoration {
+            Some(restoration) => restoration.apply(model.expand()),
+            None => model.expand(),
+        });
+        let complete = fraction >= 1.0 || !opening.progressive;
+        let read = if self.kind.is_of_format_1() { first::read_corrections } else { Corrections::read };
+        let corrections =
+            (self.flags & CORRECTED != 0 && complete).then(|| read(&mut reader, &self.shape, covered));
+        let picture =
+            Picture { frame: &opening.frame, working: working.as_deref(), corrections: corrections.as_ref() };
+        if complete && opening.finish.gap.is_some() {
+            opening.finish.code_sides(&mut reader, &picture, &self.shape, covered);
+        }
+        paint(&picture, &opening.finish, self.element, out);
+        Ok(())
+    }
+
+    /// The brick with a matrix applied to each axis, if it is a Tucker model and nothing more.
+    pub fn filtered(&self, weights: &[Vec<f64>], fraction: f64) -> Result<Option<Vec<f64>>> {
+        if self.kind.is_exact() || self.flags & (MASKED | CORRECTED) != 0 || weights.len() != self.shape.len()
+        {
+            return Ok(None);
+        }
+        if self.flags & DOUBLE != 0 {
+            self.filter::<f64>(weights, fraction)
+        } else {
+            self.filter::<f32>(weights, fraction)
+        }
+    }
+
+    fn filter<R: Real>(&self, weights: &[Vec<f64>], fraction: f64) -> Result<Option<Vec<f64>>> {
+        let (opening, mut reader) = self.open();
+        if opening.restoration.is_some() || opening.finish.is_needed() {
+            return Ok(None);
+        }
+        let Some(model) =
+            opening.read_model::<R>(&mut reader, self.kind, &self.shape, self.limit(fraction))?
+        else {
+            return Ok(None);
+        };
+        let (frame, working) = (opening.frame, model.filtered(weights));
+        // The offset is a constant field, which each output sees through the sum of its weights.
+        let mut values = vec![1.0];
+        for (weights, &n) in weights.iter().zip(&self.shape) {
+            let totals: Vec<f64> = weights.chunks(n).map(|row| row.iter().sum()).collect();
+            let outer = std::mem::take(&mut values);
+            outer.iter().for_each(|outer| values.extend(totals.iter().map(|total| outer * total)));
+        }
+        // With no negative weight, an output lies within the brick's range times that sum.
+        let averages = weights.iter().flatten().all(|&weight| weight >= 0.0);
+        let (low, high) = if averages { frame.limits() } else { (f64::NAN, f64::NAN) };
+        let (centre, unit) = (frame.centre(), frame.unit());
+        for (value, working) in values.iter_mut().zip(working.iter()) {
+            *value = smaller(*value * high, larger(*value * low, *value * centre + working.wide() * unit));
+        }
+        Ok(Some(values))
+    }
+}

@@ -1,0 +1,211 @@
+//! The one place that asks the CPU what it can do.
+
+/// An instruction set. Only this module makes one, so holding it proves that the CPU has it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Isa {
+    Portable,
+    #[cfg(target_arch = "x86_64")]
+    Avx2,
+    #[cfg(target_arch = "x86_64")]
+    Avx512,
+    #[cfg(all(target_arch = "aarch64", target_endian = "little"))]
+    Neon,
+}
+
+impl Isa {
+    /// With the names that `H5Z_TUCKER_ISA` takes, so that a benchmark can choose a lesser one.
+    const ALL: &[(&str, Self)] = &[
+        ("portable", Self::Portable),
+        #[cfg(target_arch = "x86_64")]
+        ("avx2", Self::Avx2),
+        #[cfg(target_arch = "x86_64")]
+        ("avx512", Self::Avx512),
+        #[cfg(all(target_arch = "aarch64", target_endian = "little"))]
+        ("neon", Self::Neon),
+    ];
+
+    #[inline]
+    pub(super) fn current() -> Self {
+        static BEST: std::sync::LazyLock<Isa> = std::sync::LazyLock::new(|| {
+            let wanted = std::env::var("H5Z_TUCKER_ISA").unwrap_or_default();
+            let named = Isa::ALL.iter().find(|(name, _)| name.eq_ignore_ascii_case(wanted.trim()));
+            named.map_or(Isa::detect(), |&(_, isa)| isa.min(Isa::detect()))
+        });
+        #[cfg(test)]
+        if let Some(limit) = LIMIT.get() {
+            return limit.min(*BEST);
+        }
+        *BEST
+    }
+
+    fn detect() -> Self {
+        #[cfg(target_arch = "x86_64")]
+        {
+            macro_rules! has {
+                ($($feature:tt),*) => { $(std::arch::is_x86_feature_detected!($feature))&&* };
+            }
+            if has!("avx2", "fma", "bmi1", "bmi2", "lzcnt", "popcnt") {
+                let wide = has!("avx512f", "avx512bw", "avx512dq", "avx512vl");
+                return if wide { Self::Avx512 } else { Self::Avx2 };
+            }
+        }
+        #[cfg(all(target_arch = "aarch64", target_endian = "little"))]
+        if std::arch::is_aarch64_feature_detected!("neon") {
+            return Self::Neon;
+        }
+        Self::Portable
+    }
+}
+
+#[cfg(test)]
+thread_local!(static LIMIT: std::cell::Cell<Option<Isa>> = const { std::cell::Cell::new(None) });
+
+/// Runs `work` once on each instruction set that this CPU has, the portable one first.
+#[cfg(test)]
+pub fn on_every_isa<T>(work: impl Fn() -> T) -> Vec<T> {
+    let run = |&(_, isa): &(&str, Isa)| {
+        LIMIT.set(Some(isa));
+        work()
+    };
+    let results = Isa::ALL.iter().map(run).collect();
+    LIMIT.set(None);
+    results
+}
+
+/// The 32-bit numbers in a register, which name the instruction sets that have their own code for runs.
+#[cfg(target_arch = "x86_64")]
+pub const AVX2: usize = 8;
+#[cfg(target_arch = "x86_64")]
+pub const AVX512: usize = 16;
+
+/// An instruction set as a type, for code that is written in runs. Use it through [`in_runs!`].
+#[derive(Clone, Copy)]
+pub struct Unit<const W: usize>(());
+
+impl Unit<1> {
+    /// On aarch64 the compiler may always use NEON.
+    pub const PLAIN: Self = Self(());
+}
+
+#[cfg(target_arch = "x86_64")]
+impl Unit<AVX2> {
+    #[inline(always)]
+    pub fn avx2() -> Option<Self> {
+        (Isa::current() >= Isa::Avx2).then_some(Self(()))
+    }
+}
+
+#[cfg(target_arch = "x86_64")]
+impl Unit<AVX512> {
+    #[inline(always)]
+    pub fn avx512() -> Option<Self> {
+        (Isa::current() == Isa::Avx512).then_some(Self(()))
+    }
+}
+
+/// Whose hand-written code a unit may call.
+pub(super) enum Kernel {
+    Portable,
+    #[cfg(target_arch = "x86_64")]
+    Avx2,
+    #[cfg(target_arch = "x86_64")]
+    Avx512(Unit<AVX512>),
+    #[cfg(all(target_arch = "aarch64", target_endian = "little"))]
+    Neon,
+}
+
+impl<const W: usize> Unit<W> {
+    #[inline(always)]
+    pub(super) fn kernel(self) -> Kernel {
+        match W {
+            #[cfg(target_arch = "x86_64")]
+            AVX2 => Kernel::Avx2,
+            #[cfg(target_arch = "x86_64")]
+            AVX512 => Kernel::Avx512(Unit(())),
+            #[cfg(all(target_arch = "aarch64", target_endian = "little"))]
+            _ if Isa::current() == Isa::Neon => Kernel::Neon,
+            _ => Kernel::Portable,
+        }
+    }
+
+    /// Compiles `work` for this instruction set, as a function of its own.
+    #[inline(always)]
+    pub fn enter<T>(self, work: impl FnOnce() -> T) -> T {
+        // SAFETY: such a unit is only made when the CPU has these features.
+        #[cfg(target_arch = "x86_64")]
+        unsafe {
+            if W == AVX2 {
+                return with_avx2(work);
+            } else if W == AVX512 {
+                return with_avx512(work);
+            }
+        }
+        apart(work)
+    }
+}
+
+/// Compiles `work` for each instruction set and runs the best. Use it through [`simd!`].
+#[inline(always)]
+pub fn vectorised<T>(work: impl FnOnce() -> T) -> T {
+    #[cfg(target_arch = "x86_64")]
+    if let Some(unit) = Unit::avx512() {
+        return unit.enter(work);
+    } else if let Some(unit) = Unit::avx2() {
+        return unit.enter(work);
+    }
+    apart(work)
+}
+
+/// Keeps the plain copy of a loop out of its caller.
+#[inline(never)]
+fn apart<T>(work: impl FnOnce() -> T) -> T {
+    work()
+}
+
+#[cfg(target_arch = "x86_64")]
+#[target_feature(enable = "avx2,fma,bmi1,bmi2,lzcnt,popcnt")]
+pub(super) fn with_avx2<T>(work: impl FnOnce() -> T) -> T {
+    work()
+}
+
+#[cfg(target_arch = "x86_64")]
+#[target_feature(enable = "avx512f,avx512bw,avx512dq,avx512vl,avx2,fma,bmi1,bmi2,lzcnt,popcnt")]
+pub(super) fn with_avx512<T>(work: impl FnOnce() -> T) -> T {
+    work()
+}
+
+/// Lets the compiler vectorise plain loops for this CPU. What they call must be inlined.
+///
+/// Rust never reorders or fuses floating-point operations, so the results do not depend on the CPU.
+macro_rules! simd {
+    ($body:expr) => {
+        $crate::codec::kernel::vectorised(
+            #[inline(always)]
+            move || $body,
+        )
+    };
+}
+pub(crate) use simd;
+
+/// As [`simd!`], for a body that makes runs with its `unit`.
+macro_rules! in_runs {
+    (|$unit:ident| $body:expr) => {
+        'chosen: {
+            #[cfg(target_arch = "x86_64")]
+            if let Some($unit) = $crate::codec::kernel::Unit::avx512() {
+                break 'chosen $crate::codec::kernel::in_runs!(@ $unit, $body);
+            } else if let Some($unit) = $crate::codec::kernel::Unit::avx2() {
+                break 'chosen $crate::codec::kernel::in_runs!(@ $unit, $body);
+            }
+            let $unit = $crate::codec::kernel::Unit::PLAIN;
+            break 'chosen $crate::codec::kernel::in_runs!(@ $unit, $body);
+        }
+    };
+    (@ $unit:ident, $body:expr) => {
+        $unit.enter(
+            #[inline(always)]
+            move || $body,
+        )
+    };
+}
+pub(crate) use in_runs;
