@@ -1,11 +1,11 @@
 //! From a chunk's values to a stream: its padding, and one layer over the rest.
 
+use super::analyse::padding;
+use super::analyse::survey::looks_missing;
 use super::complex::encode_complex;
 use super::layer::{add_layer, declared};
-use super::padding;
 use super::settings::{Settings, Target};
 use super::source::Source;
-use super::survey::looks_missing;
 use crate::codec::array::{Layout, Region};
 use crate::codec::format::brick::lossless;
 use crate::codec::format::{Container, Layer};

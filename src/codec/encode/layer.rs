@@ -1,10 +1,13 @@
 //! Makes one layer of a chunk: its tiles, its missing values, and the bound of each brick.
 
-use super::brick::{self, Bound, Job, Relative};
+use super::analyse::survey::{MARK_GAP, Survey, looks_missing};
+use super::analyse::{spectrum, tiling, tiling_probe};
+use super::brick;
+use super::diagnostics::{self, Stage, timed, uses};
+use super::job::{Bound, Job, Relative, most_bias};
+use super::rate_control::size;
 use super::settings::{Effort, Settings, Target};
 use super::source::{Cells, SPENT, Source, Tiles};
-use super::survey::{MARK_GAP, Survey, looks_missing};
-use super::{size, spectrum, tiling};
 use crate::codec::array::{Layout, Region};
 use crate::codec::format::{Container, Layer};
 use std::borrow::Cow;
@@ -55,7 +58,7 @@ impl Plan<'_> {
         let Self { source, region, settings, .. } = *self;
         let (element, declared) = (source.layout.element(), declared(source.layout, settings));
         let tiles = Tiles::new(source, region.tiles(&splits).collect(), settings.valid);
-        let mut survey = Survey::new(&tiles, settings.threads, &declared);
+        let mut survey = timed(Stage::Analyse, || Survey::new(&tiles, settings.threads, &declared));
         let (any_declared, named) = (survey.whole.count < region.count(), survey.marks.len());
         match settings.target {
             Target::Lossless => 0.0,
@@ -77,7 +80,11 @@ impl Plan<'_> {
         if let Some(rival) = rival {
             let middle = rival.iter().fold(0, |index, parts| index * parts + parts / 2);
             let cells = Cells { valid: settings.valid, ..source.cells(&region.tiles(rival).nth(middle)?) };
-            if brick::prefers_matrices(&cells, &survey.marks, bound, settings.effort) {
+            if uses("tiling_probe")
+                && timed(Stage::Analyse, || {
+                    tiling_probe::prefers_matrices(&cells, &survey.marks, bound, settings.effort.preset())
+                })
+            {
                 return None;
             }
         }
@@ -95,7 +102,10 @@ impl Plan<'_> {
         );
 
         let stream = |bounds: &(dyn Fn(usize) -> Bound + Sync)| {
-            let most_bias = brick::most_bias(survey.whole.count);
+            diagnostics::print(|| {
+                format!("layer {:?} in {splits:?} bricks, marks {:?}", region.shape, survey.marks)
+            });
+            let most_bias = most_bias(survey.whole.count);
             let brick = |index: usize, cells: &Cells| {
                 let (marks, summary) = (&survey.marks, &survey.by_tile[index]);
                 Cow::Owned(brick::encode(&Job {
@@ -115,7 +125,8 @@ impl Plan<'_> {
             });
             container.to_bytes()
         };
-        let may_lend = survey.by_tile.len() > 1
+        let may_lend = uses("shared_step")
+            && survey.by_tile.len() > 1
             && source.history.is_none_or(|history| history.iter().all(|flags| flags & SPENT == 0));
         Some(match (settings.target, bound) {
             (Target::Bits(bits), _) => {
@@ -124,7 +135,7 @@ impl Plan<'_> {
                 size::search(budget, bits, half_range, settings.progressive, |bound| stream(&|_| bound))
             }
             (_, Bound::Mean(error)) if may_lend && error > 0.0 => {
-                let spectra = survey.spectra();
+                let spectra = timed(Stage::Analyse, || survey.spectra());
                 let boxes: Vec<_> = spectra
                     .iter()
                     .zip(&survey.by_tile)

@@ -3,13 +3,13 @@
 //! Survey every chunk with [`demand`], then [`share`] the target out, and compress each chunk to
 //! the target that it gets.
 
+use super::analyse::spectrum::{self, Spectrum};
+use super::analyse::survey::{MARK_GAP, Survey};
+use super::analyse::{padding, tiling};
 use super::chunk::check;
 use super::layer::declared;
 use super::settings::{Settings, Target};
 use super::source::{KEPT, Source, Tiles};
-use super::spectrum::{self, Spectrum};
-use super::survey::{MARK_GAP, Survey};
-use super::{padding, tiling};
 use crate::codec::array::{Layout, Region};
 use crate::codec::kernel::with_default_float_rules;
 use crate::error::{Error, Result};

@@ -1,7 +1,5 @@
 //! The encoder's fitted numbers. Changing one changes sizes and speed, and never a promise.
 
-use super::settings::Effort;
-
 // Bias
 
 /// Shifts that are tried before a biased brick is given up.
@@ -17,9 +15,9 @@ pub const SPARE_LOSS: f64 = 0.3;
 // Grids
 
 /// The share of the error that a grid aims at.
-pub const GRID_AIM: f64 = 0.98;
+pub const CORRECTION_AIM: f64 = 0.98;
 /// Shrinks a step that failed. Two retreats halve it, which is always safe from rounding.
-pub const GRID_RETREAT: f64 = 0.7;
+pub const STEP_BACKOFF: f64 = 0.7;
 /// A listed cell costs about 40 bits, so this many cells each pay half a bit for it, as a retreat would.
 pub const CELLS_FOR_A_LISTED_ONE: usize = 80;
 /// The bits of a residual of 1, among others that are mostly 0 or of like size.
@@ -30,40 +28,18 @@ pub const SAMPLES_FOR_A_WEIGHT: usize = 8;
 /// A stage of fewer cells sends coarser weights.
 pub const FINE_WEIGHTS_FROM: usize = 10_000;
 
-pub fn predictor_samples(cells: usize, effort: Effort) -> usize {
-    if effort == Effort::Best { (cells / 8).min(16384) } else { (cells / 24).min(8192) }
-}
-
-/// For a guess at whether a grid may win. A line gains most from fitted weights, which need more.
-pub fn grid_samples(shape: &[usize]) -> usize {
-    let cells: usize = shape.iter().product();
-    (cells / 512).max(if shape.len() == 1 { (cells / 32).min(192) } else { 0 }).clamp(32, 1024)
-}
-
 // Restoration
 
 /// Differences are clipped at this many typical errors.
 pub const RESTORATION_CLIP: f64 = 3.0;
-/// The cells that the filter is fitted to, or `None` if a brick is not worth the time.
-pub fn restoration_samples(cells: usize, effort: Effort) -> Option<usize> {
-    match effort {
-        Effort::Best => Some((cells / 4).clamp(4096, 40_000)),
-        Effort::Default if cells >= 20_000 => Some((cells / 32).min(4000)),
-        _ => None,
-    }
-}
 /// The bits that each coefficient other than 0 saves, for each share of the squared error removed.
 pub const RESTORATION_SAVING: f64 = 2.0;
 /// The bits of one pair's weights.
 pub const RESTORATION_PAIR_BITS: f64 = 10.0;
 /// No filter is fitted if each pair would have to remove this share of the squared error.
 pub const RESTORATION_DEAREST: f64 = 0.06;
-/// The share of the squared error that it must remove at the default effort. It slows reading.
-pub const RESTORATION_LEAST_GAIN: f64 = 0.05;
-/// It also keeps regions from using the factors, which is far quicker if the core is this many times
-/// smaller than the brick. There it must remove more.
+/// A core is of low rank if it is this many times smaller than its brick.
 pub const LOW_RANK: usize = 16;
-pub const LOW_RANK_LEAST_GAIN: f64 = 0.3;
 
 // Frames
 
@@ -84,15 +60,8 @@ pub const WHOLE_MATTERS: f64 = 0.6;
 // Landing on a mean error
 
 /// The share of the budget that a second try aims at.
-pub const LANDING_AIM: f64 = 0.98;
-/// The share that ends the search. In a small brick, a second try or a tiny core is content with a little less.
-pub fn enough_error(effort: Effort) -> f64 {
-    match effort {
-        Effort::Fast => 0.7,
-        Effort::Default => 0.945,
-        Effort::Best => 0.98,
-    }
-}
+pub const ERROR_AIM: f64 = 0.98;
+/// In a small brick, a second trial or a tiny core ends the search at this share of the usual error.
 pub const NEARLY_ENOUGH: f64 = 0.97;
 pub const SMALL_BRICK: usize = 1 << 16;
 pub const TINY_CORE: usize = 100;
@@ -117,9 +86,9 @@ pub const DEAD_ZONE: f32 = 0.62;
 /// The squared error of a coefficient outside the dead zone.
 pub const ROUNDING_ERROR: f32 = 0.088;
 /// A coefficient must pass half a step by `SCALE * log2(1 + CROWD / (its neighbours' mean + FLOOR))`.
-pub const RELUCTANCE_SCALE: f32 = 0.082;
-pub const RELUCTANCE_CROWD: f32 = 0.8;
-pub const RELUCTANCE_FLOOR: f32 = 0.01;
+pub const WIDENING_SCALE: f32 = 0.082;
+pub const WIDENING_KNEE: f32 = 0.8;
+pub const WIDENING_FLOOR: f32 = 0.01;
 /// The trellis gains on coefficients that are not 0, and costs time on all: the least share, and count.
 pub const TRELLIS_SHARE: f64 = 0.12;
 pub const TRELLIS_COUNT: f64 = 1000.0;
@@ -170,42 +139,31 @@ pub const FACTOR_STEP: f64 = 1.4;
 /// power of its energy.
 pub const FIBRE_DAMPING: f32 = 0.2;
 /// In squared steps: the variance that takes half a bit, when correlations are priced.
-pub const PROMISE_NOISE: f64 = 0.1;
+pub const GAIN_NOISE: f64 = 0.1;
 /// What `r` rows of `m` fibres must promise to pay for their factor, in bits of two fibres, over `r^2 / m`.
 /// Chance alone gives 0.72.
-pub const CHANCE_PROMISE: f64 = 4.0;
+pub const CHANCE_GAIN: f64 = 4.0;
 /// The share of a fixed basis's gain over the cosines that those correlations must promise too.
-pub const PROMISE_RIVALRY: f64 = 0.5;
-/// A brick of at most this many cells takes the cosines unasked: a choice would cost more time than
-/// all the rest, to save a byte.
-pub const TINY_BRICK: usize = 256;
+pub const GAIN_OVER_FIXED: f64 = 0.5;
+
 /// The last axis is coded first if its rank is under this share of the one before; or, when only that
 /// one is local and so the last is steep, under the second.
 pub const SHORT_ROWS: f64 = 0.6;
 pub const STEEP_ROWS: f64 = 1.7;
 /// The best effort really codes a basis whose estimate is within this factor of the best.
-pub const RIVAL: f64 = 1.05;
+pub const RUNNER_UP: f64 = 1.05;
 /// It tries no more, whatever the number of axes.
-pub const MOST_RIVALS: usize = 9;
+pub const MOST_RUNNERS_UP: usize = 9;
 /// In squared steps: the error that one bit is worth.
 pub const BIT_PRICE: f64 = 0.15;
 
 // Coding a field
 
-/// The lanes' states waste about 8 bytes, and lanes see less of their own row: they pay from this
-/// many values that are not 0.
-pub fn lanes_from(effort: Effort) -> usize {
-    match effort {
-        Effort::Fast => 400,
-        Effort::Default => 1500,
-        Effort::Best => 6000,
-    }
-}
-/// From this many, weights that are fitted to the field save more bytes than they take.
+/// From this many nonzero coefficients, context weights that are fitted to the field save more bytes than they take.
 pub const WEIGHTS_FROM: usize = 1500;
 pub const WEIGHT_SAMPLES: usize = 16_000;
 /// A cell that is expected to be smaller says nothing of the weights.
-pub const TELLING: f32 = 0.04;
+pub const INFORMATIVE: f32 = 0.04;
 
 // Sharing a step
 
@@ -229,15 +187,6 @@ pub const BORDER_BITS: f64 = 6.0;
 /// The most bits for each value that a sharp edge is taken to cost a model.
 pub const EDGE_BITS: f64 = 0.4;
 /// A grid is not tried below this many bits for each value.
-pub const GRID_FROM: f64 = 0.1;
-/// It is tried if its estimate is under this share of the best so far.
-pub const GRID_HOPE: f64 = 1.25;
-pub const BEST_GRID_HOPE: f64 = 1.3;
-/// Under a mean error it seldom wins, but by far on a series of a narrow band.
-pub const SERIES_GRID_HOPE: f64 = 0.8;
-/// Lossless coding is tried if the best so far takes this share of the bits that a glance expects of it.
-pub fn lossless_hope(effort: Effort) -> f64 {
-    if effort == Effort::Best { 0.5 } else { 0.8 }
-}
+pub const PREDICTIVE_FROM: f64 = 0.1;
 /// The edge of the small bricks that the best effort tries too.
 pub const SMALL_EDGE: usize = 20;

@@ -1,10 +1,10 @@
 //! A banded model: a matrix or the pyramid on each axis, and a core coded band by band.
 
 use super::basis::{Basis, LONGEST_AXIS};
+use super::coefficients::{AxisClass, Bands, ContextParameters, code_coefficients};
 use super::entropy::symbols::Symbols;
 use super::entropy::{Channel, Reader, code_below};
 use super::factor::Factor;
-use super::field::{Bands, Character, Style, code_field};
 use super::pyramid;
 use super::step::Step;
 use crate::codec::kernel::Real;
@@ -29,15 +29,15 @@ pub struct Banded {
 
 /// The bands of a core of shape `coded`, for a brick of `shape`.
 pub fn bands(factors: &[Option<Factor>], shape: &[usize], coded: &[usize], turned: bool) -> Bands {
-    let character = |(factor, &n): (&Option<Factor>, &usize)| match factor {
-        None => Character::Pyramid,
-        Some(Factor::Fixed(Basis::HalfOctaves)) => Character::HalfOctaves(n),
-        Some(Factor::Fixed(Basis::Wavelet)) => Character::Wavelet,
-        Some(_) => Character::Spectral,
+    let class = |(factor, &n): (&Option<Factor>, &usize)| match factor {
+        None => AxisClass::Pyramid,
+        Some(Factor::Fixed(Basis::HalfOctaves)) => AxisClass::HalfOctaves(n),
+        Some(Factor::Fixed(Basis::Wavelet)) => AxisClass::Wavelet,
+        Some(_) => AxisClass::Spectral,
     };
-    let mut characters: Vec<Character> = factors.iter().zip(shape).map(character).collect();
-    characters.rotate_right(turned.into());
-    Bands::new(coded, &characters)
+    let mut classes: Vec<AxisClass> = factors.iter().zip(shape).map(class).collect();
+    classes.rotate_right(turned.into());
+    Bands::new(coded, &classes)
 }
 
 impl Banded {
@@ -51,7 +51,7 @@ impl Banded {
         ranks
     }
 
-    /// Codes everything before the core's field. A reader gets a core of zeros.
+    /// Codes everything before the core's coefficient array. A reader gets a core of zeros.
     fn code_head<C: Channel>(&mut self, channel: &mut C, shape: &[usize]) -> Result<()> {
         self.step.code(channel, USUAL_STEP);
         let (mut ranks, mut symbols) = (self.ranks(), None);
@@ -94,9 +94,15 @@ impl Banded {
         Ok(())
     }
 
-    pub fn write(&mut self, writer: &mut impl Channel, shape: &[usize], bands: &Bands, style: Style) {
+    pub fn write(
+        &mut self,
+        writer: &mut impl Channel,
+        shape: &[usize],
+        bands: &Bands,
+        parameters: ContextParameters,
+    ) {
         self.code_head(writer, shape).expect("a model within the format's limits");
-        code_field(writer, &mut self.core, bands, style, None);
+        code_coefficients(writer, &mut self.core, bands, parameters, None);
     }
 
     pub fn read<R: Real>(reader: &mut Reader, shape: &[usize]) -> Result<Tucker<'static, R>> {
@@ -104,7 +110,7 @@ impl Banded {
         let mut model = Self { step: Step(0), factors: vec![None; shape.len()], turned: false, core };
         model.code_head(reader, shape)?;
         let bands = model.bands(shape);
-        code_field(reader, &mut model.core, &bands, Style::plain(&bands), None);
+        code_coefficients(reader, &mut model.core, &bands, ContextParameters::plain(&bands), None);
         let matrices = model.factors.iter().zip(shape).zip(model.ranks());
         Ok(model
             .tucker(matrices.map(|((factor, &n), rank)| Some(factor.as_ref()?.columns(n, rank))).collect()))

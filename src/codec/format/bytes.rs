@@ -1,9 +1,9 @@
-//! Whole-byte fields of the container and of bricks.
+//! Whole-byte coefficient arrays of the container and of bricks.
 
 use crate::codec::array::ElementType;
 use crate::error::{Error, Result};
 
-const CUT_SHORT: Error = Error::Damaged("a field runs past its end");
+const CUT_SHORT: Error = Error::Damaged("a array runs past its end");
 
 /// Appends seven bits to a byte, low bits first.
 pub fn put_varint(out: &mut Vec<u8>, mut value: usize) {

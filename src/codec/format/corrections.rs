@@ -1,8 +1,8 @@
 //! Whole steps added to each value: they turn a mean bound into a pointwise one, and with no
 //! model under them they put values on a grid.
 
+use super::coefficients::{AxisClass, Bands, ContextParameters, Signs, code_coefficients, code_magnitudes};
 use super::entropy::{Channel, Reader, Writer, code_signed, code_unsigned};
-use super::field::{Bands, Character, Signs, Style, code_field, code_magnitudes};
 use super::prediction::{Predictor, stages};
 use crate::codec::tucker::Tensor;
 
@@ -16,7 +16,7 @@ pub struct Corrections {
 }
 
 pub fn spatial_bands(shape: &[usize]) -> Bands {
-    Bands::new(shape, &vec![Character::Spatial; shape.len()])
+    Bands::new(shape, &vec![AxisClass::Spatial; shape.len()])
 }
 
 impl Corrections {
@@ -32,14 +32,14 @@ impl Corrections {
         writer: &mut Writer,
         prediction: Option<(i32, Predictor)>,
         covered: Option<&[u8]>,
-        style: impl Fn(&[i32], &Bands) -> Style,
+        parameters: impl Fn(&[i32], &Bands) -> ContextParameters,
     ) {
         let (shape, bands) = (self.counts.shape().to_vec(), spatial_bands(self.counts.shape()));
         code_unsigned(writer, 11, (self.step * FINENESS) as u64);
         writer.flag(prediction.is_some());
         let Some((least, mut predictor)) = prediction else {
-            let style = style(&self.counts, &bands);
-            return code_field(writer, &mut self.counts, &bands, style, covered);
+            let parameters = parameters(&self.counts, &bands);
+            return code_coefficients(writer, &mut self.counts, &bands, parameters, covered);
         };
         let stages = stages(&shape);
         code_signed(writer, 2, least.into());
@@ -47,29 +47,30 @@ impl Corrections {
         let mut raised = self.counts.map(move |count| count.wrapping_sub(least));
         let (mut residuals, mut signs) = predictor.residuals(&stages, &mut raised, covered);
         self.counts = raised.map(move |count| count.wrapping_add(least));
-        let mut style = style(&residuals, &bands);
-        style.code(writer, &bands);
-        code_magnitudes(writer, &mut residuals, &bands, style, covered);
+        let mut parameters = parameters(&residuals, &bands);
+        parameters.code(writer, &bands);
+        code_magnitudes(writer, &mut residuals, &bands, parameters, covered);
         code_unsigned(writer, 8, signs.count as u64);
-        signs.code(writer, style.in_lanes);
+        signs.code(writer, parameters.in_lanes);
     }
 
     pub fn read(reader: &mut Reader, shape: &[usize], covered: Option<&[u8]>) -> Self {
-        let (bands, mut field) = (spatial_bands(shape), Tensor::zeroed(shape));
-        let (step, mut style) = (code_unsigned(reader, 11, 0) as f64 / FINENESS, Style::plain(&bands));
+        let (bands, mut array) = (spatial_bands(shape), Tensor::zeroed(shape));
+        let (step, mut parameters) =
+            (code_unsigned(reader, 11, 0) as f64 / FINENESS, ContextParameters::plain(&bands));
         if !reader.flag(false) {
-            code_field(reader, &mut field, &bands, style, covered);
-            return Self { step, counts: field };
+            code_coefficients(reader, &mut array, &bands, parameters, covered);
+            return Self { step, counts: array };
         }
         let (least, stages, mut predictor) =
             (code_signed(reader, 2, 0) as i32, stages(shape), Predictor::default());
         predictor.code(reader, &stages);
-        style.code(reader, &bands);
-        code_magnitudes(reader, &mut field, &bands, style, covered);
-        let mut signs = Signs::with_room(field.len());
-        signs.count = code_unsigned(reader, 8, 0).min(field.len() as u64) as usize;
-        signs.code(reader, style.in_lanes);
-        let counts = predictor.counts(&stages, &field, &signs);
+        parameters.code(reader, &bands);
+        code_magnitudes(reader, &mut array, &bands, parameters, covered);
+        let mut signs = Signs::with_room(array.len());
+        signs.count = code_unsigned(reader, 8, 0).min(array.len() as u64) as usize;
+        signs.code(reader, parameters.in_lanes);
+        let counts = predictor.counts(&stages, &array, &signs);
         Self { step, counts: counts.map(move |count| count.wrapping_add(least)) }
     }
 }

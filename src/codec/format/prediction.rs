@@ -2,8 +2,8 @@
 //!
 //! The arithmetic wraps at 32 bits, so any weights give back any counts.
 
+use super::coefficients::Signs;
 use super::entropy::{Channel, code_signed, code_unsigned};
-use super::field::Signs;
 use crate::codec::kernel::{Buffer, LANES, from_fn, load, simd};
 use crate::codec::tucker::Tensor;
 use std::hint::select_unpredictable;

@@ -40,7 +40,7 @@ pub struct Restoration {
 }
 
 /// A tensor as planes whose edges are repeated, so that every cell has all its neighbours.
-pub struct Surrounded<R> {
+pub struct Padded<R> {
     cells: Tensor<R>,
     shape: [usize; 3],
     margins: [usize; 3],
@@ -68,7 +68,7 @@ pub fn fits(shape: &[usize]) -> bool {
     padded.iter().map(|&n| n as u64).product::<u64>() <= 1 << 28
 }
 
-impl<R: Real> Surrounded<R> {
+impl<R: Real> Padded<R> {
     pub fn new(tensor: &Tensor<R>) -> Self {
         let (rank, [shape, margins, padded]) = (tensor.shape().len(), layout(tensor.shape()));
         let [_, rows, columns] = shape;
@@ -120,11 +120,11 @@ impl Restoration {
     }
 
     pub fn apply<R: Real>(&self, mut working: Tensor<R>) -> Tensor<R> {
-        self.filter(&Surrounded::new(&working), &mut working);
+        self.filter(&Padded::new(&working), &mut working);
         working
     }
 
-    pub fn filter<R: Real>(&self, around: &Surrounded<R>, out: &mut [R]) {
+    pub fn filter<R: Real>(&self, around: &Padded<R>, out: &mut [R]) {
         let used = around.distances.iter().zip(&self.weights).filter(|(_, pair)| **pair != [0; 2]);
         let taps: Vec<(usize, [R; 2])> = used
             .map(|(&distance, pair)| (distance, pair.map(|weight| R::of(weight as f64 * WEIGHT_UNIT))))

@@ -127,85 +127,81 @@ impl<const W: usize> Unit<W> {
             _ => Kernel::Portable,
         }
     }
-
-    /// Compiles `work` for this instruction set, as a function of its own.
-    #[inline(always)]
-    pub fn enter<T>(self, work: impl FnOnce() -> T) -> T {
-        // SAFETY: such a unit is only made when the CPU has these features.
-        #[cfg(target_arch = "x86_64")]
-        unsafe {
-            if W == AVX2 {
-                return with_avx2(work);
-            } else if W == AVX512 {
-                return with_avx512(work);
-            }
-        }
-        apart(work)
-    }
 }
 
-/// Compiles `work` for each instruction set and runs the best. Use it through [`simd!`].
+/// Fixes a closure's kind, and gives it a place where it can have attributes.
 #[inline(always)]
-pub fn vectorised<T>(work: impl FnOnce() -> T) -> T {
-    #[cfg(target_arch = "x86_64")]
-    if let Some(unit) = Unit::avx512() {
-        return unit.enter(work);
-    } else if let Some(unit) = Unit::avx2() {
-        return unit.enter(work);
-    }
-    apart(work)
+pub fn once<T, F: FnOnce() -> T>(work: F) -> F {
+    work
 }
 
-/// Keeps the plain copy of a loop out of its caller.
-#[inline(never)]
-fn apart<T>(work: impl FnOnce() -> T) -> T {
-    work()
+/// Runs a closure in a function that is compiled for the instruction set of a [`Unit`], or for any CPU.
+///
+/// That function is declared at each use, so that a profile shows the name of its caller.
+macro_rules! enter {
+    (avx2, $unit:ident, $work:ident) => {
+        $crate::codec::kernel::enter!(avx2, 8, "avx2,fma,bmi1,bmi2,lzcnt,popcnt", $unit, $work)
+    };
+    (avx512, $unit:ident, $work:ident) => {
+        $crate::codec::kernel::enter!(
+            avx512,
+            16,
+            "avx512f,avx512bw,avx512dq,avx512vl,avx2,fma,bmi1,bmi2,lzcnt,popcnt",
+            $unit,
+            $work
+        )
+    };
+    (portable, $unit:ident, $work:ident) => {{
+        #[inline(never)]
+        fn portable<T>(_: $crate::codec::kernel::Unit<1>, work: impl FnOnce() -> T) -> T {
+            work()
+        }
+        portable($unit, $work)
+    }};
+    ($name:ident, $width:literal, $features:literal, $unit:ident, $work:ident) => {{
+        #[target_feature(enable = $features)]
+        fn $name<T>(_: $crate::codec::kernel::Unit<$width>, work: impl FnOnce() -> T) -> T {
+            work()
+        }
+        #[allow(unsafe_code)]
+        // SAFETY: such a unit is only made when the CPU has these features.
+        unsafe {
+            $name($unit, $work)
+        }
+    }};
 }
+pub(crate) use enter;
 
-#[cfg(target_arch = "x86_64")]
-#[target_feature(enable = "avx2,fma,bmi1,bmi2,lzcnt,popcnt")]
-pub(super) fn with_avx2<T>(work: impl FnOnce() -> T) -> T {
-    work()
+/// Compiles a body for each instruction set and runs the best. The body makes runs with its `unit`.
+macro_rules! in_runs {
+    (|$unit:ident| $body:expr) => {
+        'chosen: {
+            #[cfg(target_arch = "x86_64")]
+            if let Some($unit) = $crate::codec::kernel::Unit::avx512() {
+                break 'chosen $crate::codec::kernel::in_runs!(avx512, $unit, $body);
+            } else if let Some($unit) = $crate::codec::kernel::Unit::avx2() {
+                break 'chosen $crate::codec::kernel::in_runs!(avx2, $unit, $body);
+            }
+            let $unit = $crate::codec::kernel::Unit::PLAIN;
+            break 'chosen $crate::codec::kernel::in_runs!(portable, $unit, $body);
+        }
+    };
+    ($name:ident, $unit:ident, $body:expr) => {{
+        let work = $crate::codec::kernel::once(
+            #[inline(always)]
+            move || $body,
+        );
+        $crate::codec::kernel::enter!($name, $unit, work)
+    }};
 }
-
-#[cfg(target_arch = "x86_64")]
-#[target_feature(enable = "avx512f,avx512bw,avx512dq,avx512vl,avx2,fma,bmi1,bmi2,lzcnt,popcnt")]
-pub(super) fn with_avx512<T>(work: impl FnOnce() -> T) -> T {
-    work()
-}
+pub(crate) use in_runs;
 
 /// Lets the compiler vectorise plain loops for this CPU. What they call must be inlined.
 ///
 /// Rust never reorders or fuses floating-point operations, so the results do not depend on the CPU.
 macro_rules! simd {
     ($body:expr) => {
-        $crate::codec::kernel::vectorised(
-            #[inline(always)]
-            move || $body,
-        )
+        $crate::codec::kernel::in_runs!(|_unit| $body)
     };
 }
 pub(crate) use simd;
-
-/// As [`simd!`], for a body that makes runs with its `unit`.
-macro_rules! in_runs {
-    (|$unit:ident| $body:expr) => {
-        'chosen: {
-            #[cfg(target_arch = "x86_64")]
-            if let Some($unit) = $crate::codec::kernel::Unit::avx512() {
-                break 'chosen $crate::codec::kernel::in_runs!(@ $unit, $body);
-            } else if let Some($unit) = $crate::codec::kernel::Unit::avx2() {
-                break 'chosen $crate::codec::kernel::in_runs!(@ $unit, $body);
-            }
-            let $unit = $crate::codec::kernel::Unit::PLAIN;
-            break 'chosen $crate::codec::kernel::in_runs!(@ $unit, $body);
-        }
-    };
-    (@ $unit:ident, $body:expr) => {
-        $unit.enter(
-            #[inline(always)]
-            move || $body,
-        )
-    };
-}
-pub(crate) use in_runs;

@@ -16,8 +16,8 @@ pub use buffer::Buffer;
 pub use environment::with_default_float_rules;
 #[cfg(test)]
 pub use isa::on_every_isa;
-pub use isa::{Unit, vectorised};
-pub(crate) use isa::{in_runs, simd};
+pub use isa::{Unit, once};
+pub(crate) use isa::{enter, in_runs, simd};
 pub use lanes::{CONTEXTS, IDLE, LaneReader, LaneWriter, Lanes, PRECISION, SYMBOLS, Tables};
 pub use multiply::{View, multiply};
 pub use real::{

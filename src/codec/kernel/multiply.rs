@@ -125,22 +125,20 @@ fn product<R: Real>(a: View<R>, b: View<R>, out: &mut [R], scratch: &mut Scratch
     if out.is_empty() || a.columns == 0 {
         return out.fill(R::zero());
     }
-    // SAFETY: the `Isa` proves the instruction set, and the shapes were checked above.
+    #[cfg(target_arch = "x86_64")]
+    if let Some(unit) = super::Unit::avx512() {
+        // SAFETY: the unit proves the instruction set, and the shapes were checked above.
+        return super::in_runs!(avx512, unit, unsafe { wide_strips::<R, R::Avx512>(a, b, out, scratch) });
+    } else if let Some(unit) = super::Unit::avx2() {
+        // SAFETY: as above.
+        return super::in_runs!(avx2, unit, unsafe { narrow_strips::<R, R::Avx2>(a, b, out, scratch) });
+    }
+    // SAFETY: every CPU has the portable registers, and the shapes were checked above.
     unsafe {
         match Isa::current() {
-            #[cfg(target_arch = "x86_64")]
-            Isa::Avx2 => super::isa::with_avx2(
-                #[inline(always)]
-                || narrow_strips::<R, R::Avx2>(a, b, out, scratch),
-            ),
-            #[cfg(target_arch = "x86_64")]
-            Isa::Avx512 => super::isa::with_avx512(
-                #[inline(always)]
-                || wide_strips::<R, R::Avx512>(a, b, out, scratch),
-            ),
             #[cfg(all(target_arch = "aarch64", target_endian = "little"))]
             Isa::Neon => wide_strips::<R, R::Portable>(a, b, out, scratch),
-            Isa::Portable => narrow_strips::<R, R::Portable>(a, b, out, scratch),
+            _ => narrow_strips::<R, R::Portable>(a, b, out, scratch),
         }
     }
 }

@@ -14,10 +14,7 @@ pub fn transpose<T: Pod>(from: &[T], to: &mut [T], columns: usize) {
     if let Some(unit) = Unit::avx2().filter(|_| size_of::<T>() == 4 && rows >= 8 && columns >= 8) {
         let (from, to) = (from.as_ptr().cast(), to[..from.len()].as_mut_ptr().cast());
         // SAFETY: the unit proves AVX2, and both slices hold the matrix.
-        return unit.enter(
-            #[inline(always)]
-            || unsafe { in_tiles(from, to, rows, columns) },
-        );
+        return super::in_runs!(avx2, unit, unsafe { in_tiles(from, to, rows, columns) });
     }
     for (band, from) in from.chunks(BAND * columns).enumerate() {
         let count = from.len() / columns;

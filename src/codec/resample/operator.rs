@@ -22,14 +22,14 @@ pub enum Filter {
 
 /// What an operator's weights mean, which decides what becomes of missing values.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Kind {
+pub(super) enum OperatorKind {
     Pick,
     Average,
     Sum,
     Linear,
 }
 
-impl Kind {
+impl OperatorKind {
     pub fn and(self, other: Self) -> Self {
         match (self, other) {
             (Self::Pick, kind) | (kind, Self::Pick) => kind,
@@ -51,7 +51,7 @@ pub struct Operator {
     /// Where each output's taps begin, and where the last one's end.
     offsets: Vec<usize>,
     keeps_axis: bool,
-    pub(super) kind: Kind,
+    pub(super) kind: OperatorKind,
 }
 
 impl Operator {
@@ -65,7 +65,8 @@ impl Operator {
         let position = if index < 0 { len.checked_add_signed(index) } else { Some(index.unsigned_abs()) };
         match position {
             Some(position) if position < len => {
-                Ok(Self::from_rows(len, Kind::Pick, 1, |_| [(position, 1.0)].into_iter())?.without_axis())
+                Ok(Self::from_rows(len, OperatorKind::Pick, 1, |_| [(position, 1.0)].into_iter())?
+                    .without_axis())
             }
             _ => invalid(format!("index {index} is outside an axis of length {len}")),
         }
@@ -93,7 +94,7 @@ impl Operator {
         let (start, stop) = (place(start, first), place(stop, last));
         let outputs = (((stop - start) * step.signum()).max(0) + width - 1) / width;
         let filter = if width == 1 { Filter::Pick } else { filter };
-        let kind = if filter == Filter::Pick { Kind::Pick } else { Kind::Average };
+        let kind = if filter == Filter::Pick { OperatorKind::Pick } else { OperatorKind::Average };
         Self::from_rows(len, kind, outputs as usize, |output| {
             let sample = start + output as i128 * step;
             let (low, high) = match filter {
@@ -114,23 +115,24 @@ impl Operator {
         if len == 0 {
             return invalid("an axis of length 0 has no mean".into());
         }
-        Ok(Self::from_rows(len, Kind::Average, 1, |_| (0..len).map(|input| (input, 1.0)))?.without_axis())
+        Ok(Self::from_rows(len, OperatorKind::Average, 1, |_| (0..len).map(|input| (input, 1.0)))?
+            .without_axis())
     }
 
     /// The sum along the axis. The result loses this axis.
     pub fn sum(len: usize) -> Result<Self> {
-        Ok(Self::from_rows(len, Kind::Sum, 1, |_| (0..len).map(|input| (input, 1.0)))?.without_axis())
+        Ok(Self::from_rows(len, OperatorKind::Sum, 1, |_| (0..len).map(|input| (input, 1.0)))?.without_axis())
     }
 
     /// Any linear map, such as a derivative, as a row-major matrix with `len` columns.
     pub fn matrix(len: usize, weights: &[f64]) -> Result<Self> {
-        Self::from_dense(len, Kind::Linear, weights)
+        Self::from_dense(len, OperatorKind::Linear, weights)
     }
 
     /// Weighted means, such as a smoothing, as a row-major matrix with `len` columns.
     /// Each row is divided by its sum, which must be above 0.
     pub fn average(len: usize, weights: &[f64]) -> Result<Self> {
-        Self::from_dense(len, Kind::Average, weights)
+        Self::from_dense(len, OperatorKind::Average, weights)
     }
 
     /// This operator followed by `next`: a slice and then its mean, for example.
@@ -192,7 +194,7 @@ impl Operator {
         Self { keeps_axis: false, ..self }
     }
 
-    fn from_dense(len: usize, kind: Kind, weights: &[f64]) -> Result<Self> {
+    fn from_dense(len: usize, kind: OperatorKind, weights: &[f64]) -> Result<Self> {
         if !weights.len().is_multiple_of(len) {
             return invalid(format!("{} weights do not make whole rows of {len}", weights.len()));
         }
@@ -208,7 +210,7 @@ impl Operator {
     /// `row` gives each output's taps in the order of their inputs.
     fn from_rows<Taps: Iterator<Item = Tap>>(
         inputs: usize,
-        kind: Kind,
+        kind: OperatorKind,
         outputs: usize,
         row: impl Fn(usize) -> Taps,
     ) -> Result<Self> {
@@ -218,7 +220,7 @@ impl Operator {
             let (begin, row) = (taps.len(), row(output));
             reserve(&mut taps, row.size_hint().0)?;
             taps.extend(row.filter(|tap| tap.1 != 0.0));
-            if kind == Kind::Average {
+            if kind == OperatorKind::Average {
                 let total: f64 = taps[begin..].iter().map(|tap| tap.1).sum();
                 if !(total > 0.0 && total.is_finite()) {
                     return invalid(format!("row {output} of an average must sum to above 0, not {total}"));

@@ -1,7 +1,7 @@
 //! Sums the contributions of a dataset's chunks to one result.
 
 use super::block::{Block, check_place, piece_origin};
-use super::operator::{Kind, Operator};
+use super::operator::{Operator, OperatorKind};
 use super::window::{Axis, Window, apply};
 use super::{for_each_row, invalid, strides, zeros};
 use crate::codec::array::Layout;
@@ -26,10 +26,10 @@ pub struct Resampler {
 /// The running result.
 #[derive(Debug)]
 struct Sums {
-    kind: Kind,
+    kind: OperatorKind,
     shape: Vec<usize>,
     values: Vec<f64>,
-    /// For each output, the weight of the values that are present or, for [`Kind::Linear`], the number
+    /// For each output, the weight of the values that are present or, for [`OperatorKind::Linear`], the number
     /// that are missing. It costs nothing until a missing value turns up.
     tally: Option<Vec<f64>>,
     /// The origin and shape of each box with no missing value. The tally does not include these yet.
@@ -51,7 +51,7 @@ impl Resampler {
         let outputs: Vec<usize> = operators.iter().map(Operator::outputs).collect();
         let count = outputs.iter().try_fold(1usize, |count, &len| count.checked_mul(len));
         let sums = Sums {
-            kind: operators.iter().fold(Kind::Pick, |kind, operator| kind.and(operator.kind)),
+            kind: operators.iter().fold(OperatorKind::Pick, |kind, operator| kind.and(operator.kind)),
             shape: outputs,
             values: zeros(count.ok_or(Error::OutOfMemory(usize::MAX))?)?,
             tally: None,
@@ -146,9 +146,9 @@ impl Resampler {
         let least = if signed { 0.5 - 1e-9 } else { 0.0 };
         for (value, tally) in sums.values.iter_mut().zip(tally) {
             *value = match sums.kind {
-                Kind::Average if tally > least => *value / tally,
-                Kind::Sum if tally > 0.0 => *value,
-                Kind::Linear if tally == 0.0 => *value,
+                OperatorKind::Average if tally > least => *value / tally,
+                OperatorKind::Sum if tally > 0.0 => *value,
+                OperatorKind::Linear if tally == 0.0 => *value,
                 _ => f64::NAN,
             };
         }
@@ -159,13 +159,13 @@ impl Resampler {
 impl Sums {
     fn add_block(&mut self, windows: &[Window], block: &Block, declared: &[f64]) -> Result<()> {
         let positions: Vec<Vec<usize>> = windows.iter().map(Window::positions).collect();
-        if self.kind == Kind::Pick {
+        if self.kind == OperatorKind::Pick {
             return self.add(windows, &block.stored(&positions)?, None);
         }
         let mut values = block.measured(&positions, declared)?;
         let mut tally = None;
         if values.iter().fold(false, |found, value| found | value.is_nan()) {
-            let counts_missing = self.kind == Kind::Linear;
+            let counts_missing = self.kind == OperatorKind::Linear;
             let mut mask = zeros(values.len())?;
             for (flag, value) in mask.iter_mut().zip(&mut values) {
                 *flag = f64::from(value.is_nan() == counts_missing);
@@ -184,10 +184,10 @@ impl Sums {
                 none => none.insert(zeros(self.values.len())?),
             };
             scatter(tally, &self.shape, windows, part, |sum, part| *sum += part);
-        } else if matches!(self.kind, Kind::Average | Kind::Sum) {
+        } else if matches!(self.kind, OperatorKind::Average | OperatorKind::Sum) {
             self.complete.push(windows.iter().map(|window| (window.range.start, window.range.len())).unzip());
         }
-        if self.kind == Kind::Pick {
+        if self.kind == OperatorKind::Pick {
             // Adding to zero would lose the sign of -0.0.
             scatter(&mut self.values, &self.shape, windows, part, |value, part| *value = part);
         } else {

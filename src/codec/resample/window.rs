@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::operator::{Kind, Operator, Tap};
+use super::operator::{Operator, OperatorKind, Tap};
 use super::zeros;
 use crate::error::Result;
 
@@ -67,7 +67,7 @@ impl Window<'_> {
     }
 
     pub fn picks(&self) -> bool {
-        self.operator.kind == Kind::Pick
+        self.operator.kind == OperatorKind::Pick
     }
 
     /// The weights as a row-major matrix, with a column for each position in the box.

@@ -1,9 +1,9 @@
-//! The body of a lossy brick: a frame, a model, corrections and a finish, in one range coder.
+//! The body of a lossy brick: a frame, a model, corrections and a output, in one range coder.
 
-use super::finish::Finish;
 use super::frame::Frame;
-use super::head::Kind;
-use super::picture::Picture;
+use super::head::BrickKind;
+use super::output::OutputStage;
+use super::reconstruction::Reconstruction;
 use crate::codec::array::{BLOCK, ElementType, block};
 use crate::codec::format::banded::Banded;
 use crate::codec::format::basis::LONGEST_AXIS;
@@ -16,19 +16,25 @@ use crate::error::{Result, intact};
 
 /// What comes before the model.
 #[derive(Default)]
-pub struct Opening {
+pub struct BodyHeader {
     pub progressive: bool,
     pub frame: Frame,
     pub restoration: Option<Restoration>,
-    pub finish: Finish,
+    pub output: OutputStage,
 }
 
-impl Opening {
-    pub fn code(&mut self, channel: &mut impl Channel, kind: Kind, element: ElementType, shape: &[usize]) {
+impl BodyHeader {
+    pub fn code(
+        &mut self,
+        channel: &mut impl Channel,
+        kind: BrickKind,
+        element: ElementType,
+        shape: &[usize],
+    ) {
         self.progressive =
-            kind == Kind::Progressive || kind == Kind::Unbanded && channel.flag(self.progressive);
+            kind == BrickKind::Progressive || kind == BrickKind::Unbanded && channel.flag(self.progressive);
         self.frame.code(channel, kind.is_of_format_1());
-        let has_more = self.frame.trim.is_some() || self.restoration.is_some() || self.finish.is_needed();
+        let has_more = self.frame.trim.is_some() || self.restoration.is_some() || self.output.is_needed();
         if kind.is_of_format_1() || !channel.flag(has_more) {
             return;
         }
@@ -38,33 +44,38 @@ impl Opening {
         if channel.flag(self.restoration.is_some()) {
             self.restoration.get_or_insert_default().code(channel, shape.len());
         }
-        self.finish.code_head(channel, element, shape);
+        self.output.code_head(channel, element, shape);
     }
 
     /// Reads the model. A progressive one stops after `limit` bytes of the body.
     pub fn read_model<R: Real>(
         &self,
         reader: &mut Reader,
-        kind: Kind,
+        kind: BrickKind,
         shape: &[usize],
         limit: usize,
     ) -> Result<Option<Tucker<'static, R>>> {
-        let has_matrices = self.progressive || kind == Kind::Compact;
+        let has_matrices = self.progressive || kind == BrickKind::Compact;
         intact(!has_matrices || shape.iter().all(|&n| n <= LONGEST_AXIS), "a brick is too long")?;
         intact(self.restoration.is_none() || restoration::fits(shape), "a brick is too large")?;
         Ok(match kind {
             _ if self.progressive => Some(progressive::read(reader, shape, limit)),
-            Kind::Compact => Some(first::read_compact(reader, shape)),
-            Kind::Banded => Some(Banded::read(reader, shape)?),
+            BrickKind::Compact => Some(first::read_compact(reader, shape)),
+            BrickKind::Banded => Some(Banded::read(reader, shape)?),
             _ => None,
         })
     }
 }
 
-/// Writes a picture's finished values as elements.
-pub fn paint<R: Real>(picture: &Picture<R>, finish: &Finish, element: ElementType, out: &mut [u8]) {
+/// Writes a reconstruction's finished values as elements.
+pub fn write_values<R: Real>(
+    reconstruction: &Reconstruction<R>,
+    output: &OutputStage,
+    element: ElementType,
+    out: &mut [u8],
+) {
     if let Some((working, render)) =
-        picture.in_singles().filter(|_| element == ElementType::F32 && !finish.is_needed())
+        reconstruction.in_singles().filter(|_| element == ElementType::F32 && !output.is_needed())
     {
         return simd!(
             out.as_chunks_mut()
@@ -75,7 +86,7 @@ pub fn paint<R: Real>(picture: &Picture<R>, finish: &Finish, element: ElementTyp
         );
     }
     if let Some((working, render)) =
-        picture.in_doubles().filter(|_| element == ElementType::F64 && !finish.is_needed())
+        reconstruction.in_doubles().filter(|_| element == ElementType::F64 && !output.is_needed())
     {
         return simd!(
             out.as_chunks_mut()
@@ -88,8 +99,8 @@ pub fn paint<R: Real>(picture: &Picture<R>, finish: &Finish, element: ElementTyp
     let (mut block, size) = (block(), element.size());
     for (index, cells) in out.chunks_mut(BLOCK * size).enumerate() {
         let values = &mut block[..cells.len() / size];
-        picture.render(index * BLOCK, values);
-        finish.apply(index * BLOCK, values);
+        reconstruction.render(index * BLOCK, values);
+        output.apply(index * BLOCK, values);
         element.narrow(values, cells);
     }
 }

@@ -5,7 +5,7 @@ pub const MOST_VALUES: usize = 1 << 27;
 
 /// What holds a brick's values: the low three bits of its first byte.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Kind {
+pub enum BrickKind {
     Constant,
     Raw,
     Pco,
@@ -18,7 +18,7 @@ pub enum Kind {
     Unbanded,
 }
 
-impl Kind {
+impl BrickKind {
     pub const ALL: [Self; 8] = [
         Self::Constant,
         Self::Raw,

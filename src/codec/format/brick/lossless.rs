@@ -1,6 +1,6 @@
 //! Values stored exactly: one constant, plain bytes, or `pco`.
 
-use super::head::Kind;
+use super::head::BrickKind;
 use crate::codec::array::{ElementType, with_element};
 use crate::error::{Error, Result, intact};
 use pco::standalone::{simple_compress, simple_decompress_into};
@@ -15,21 +15,21 @@ pub fn little_endian(element: ElementType, bytes: &[u8]) -> Cow<'_, [u8]> {
 }
 
 /// The smallest exact form of at least one value.
-pub fn encode(element: ElementType, bytes: &[u8]) -> (Kind, Vec<u8>) {
+pub fn encode(element: ElementType, bytes: &[u8]) -> (BrickKind, Vec<u8>) {
     if element.span_unlike(bytes, element.bits_at(bytes, 0)).is_none() {
-        return (Kind::Constant, little_endian(element, &bytes[..element.size()]).into_owned());
+        return (BrickKind::Constant, little_endian(element, &bytes[..element.size()]).into_owned());
     }
     let config = pco::ChunkConfig::default().with_enable_8_bit(true);
     match with_element!(element, T => simple_compress(&bytemuck::pod_collect_to_vec::<u8, T>(bytes), &config))
     {
-        Ok(packed) if packed.len() < bytes.len() => (Kind::Pco, packed),
-        _ => (Kind::Raw, little_endian(element, bytes).into_owned()),
+        Ok(packed) if packed.len() < bytes.len() => (BrickKind::Pco, packed),
+        _ => (BrickKind::Raw, little_endian(element, bytes).into_owned()),
     }
 }
 
-pub fn decode(kind: Kind, element: ElementType, stored: &[u8], out: &mut [u8]) -> Result<()> {
+pub fn decode(kind: BrickKind, element: ElementType, stored: &[u8], out: &mut [u8]) -> Result<()> {
     const WRONG_COUNT: &str = "a brick holds the wrong number of values";
-    if kind == Kind::Pco {
+    if kind == BrickKind::Pco {
         return with_element!(element, T => {
             let count = out.len() / size_of::<T>();
             let mut values = bytemuck::allocation::try_zeroed_vec::<T>(count).map_err(|()| Error::OutOfMemory(out.len()))?;
@@ -38,10 +38,10 @@ pub fn decode(kind: Kind, element: ElementType, stored: &[u8], out: &mut [u8]) -
             intact(progress.finished && progress.n_processed == count, WRONG_COUNT)
         });
     }
-    intact(stored.len() == if kind == Kind::Raw { out.len() } else { element.size() }, WRONG_COUNT)?;
+    intact(stored.len() == if kind == BrickKind::Raw { out.len() } else { element.size() }, WRONG_COUNT)?;
     let stored = little_endian(element, stored);
     match kind {
-        Kind::Raw => out.copy_from_slice(&stored),
+        BrickKind::Raw => out.copy_from_slice(&stored),
         _ => element.fill(out, element.bits_at(&stored, 0)),
     }
     Ok(())
@@ -49,5 +49,5 @@ pub fn decode(kind: Kind, element: ElementType, stored: &[u8], out: &mut [u8]) -
 
 /// A brick of plain values.
 pub fn raw(element: ElementType, bytes: &[u8]) -> Vec<u8> {
-    [&[Kind::Raw as u8], &little_endian(element, bytes)[..]].concat()
+    [&[BrickKind::Raw as u8], &little_endian(element, bytes)[..]].concat()
 }

@@ -1,6 +1,6 @@
 //! The cells of a brick that its transform does not speak for.
 
-use super::head::{GAPS, Kind, MASKED};
+use super::head::{BrickKind, GAPS, MASKED};
 use super::lossless;
 use crate::codec::array::ElementType;
 use crate::codec::format::bytes::{Cursor, put_sized, put_value};
@@ -97,7 +97,7 @@ impl Masks {
                 0 if masks.all.is_empty() => (Content::Gap, None),
                 1 => (Content::Mark(cursor.value(element)?), None),
                 2 => (Content::Common(cursor.value(element)?), None),
-                tag @ 3..=5 => (Content::Gap, Some((Kind::ALL[usize::from(tag - 3)], cursor.sized()?))),
+                tag @ 3..=5 => (Content::Gap, Some((BrickKind::ALL[usize::from(tag - 3)], cursor.sized()?))),
                 _ => return Err(Error::Damaged("a mask is of no known kind")),
             };
             let mut cells = vec![0; shape.iter().product()];

@@ -2,18 +2,18 @@
 
 mod body;
 pub mod curve;
-mod finish;
 mod frame;
 mod head;
 pub mod lossless;
 mod masks;
-mod picture;
+mod output;
 mod read;
+mod reconstruction;
 
-pub use body::Opening;
-pub use finish::Finish;
+pub use body::BodyHeader;
 pub use frame::{EXPONENTS, Frame, Trim};
-pub use head::{CORRECTED, DOUBLE, Kind, LOSSY, MOST_VALUES};
+pub use head::{BrickKind, CORRECTED, DOUBLE, LOSSY, MOST_VALUES};
 pub use masks::{Content, Masks};
-pub use picture::Picture;
+pub use output::OutputStage;
 pub use read::{Brick, Role};
+pub use reconstruction::Reconstruction;

@@ -1,10 +1,10 @@
 //! From a brick's bytes to its values.
 
-use super::body::{Opening, paint};
-use super::head::{CORRECTED, DOUBLE, GAPS, Kind, LOSSY, MASKED, MOST_VALUES};
+use super::body::{BodyHeader, write_values};
+use super::head::{BrickKind, CORRECTED, DOUBLE, GAPS, LOSSY, MASKED, MOST_VALUES};
 use super::lossless;
 use super::masks::{Content, LATER_BITMAP, Masks};
-use super::picture::Picture;
+use super::reconstruction::Reconstruction;
 use crate::codec::array::ElementType;
 use crate::codec::format::bytes::Cursor;
 use crate::codec::format::corrections::Corrections;
@@ -26,7 +26,7 @@ pub enum Role {
 pub struct Brick<'a> {
     element: ElementType,
     shape: Vec<usize>,
-    kind: Kind,
+    kind: BrickKind,
     flags: u8,
     masks: &'a [u8],
     body: &'a [u8],
@@ -37,7 +37,7 @@ impl<'a> Brick<'a> {
     pub fn parse(bytes: &'a [u8], element: ElementType, shape: Vec<usize>) -> Result<Self> {
         let mut cursor = Cursor(bytes);
         let flags = cursor.byte()?;
-        let kind = Kind::ALL[usize::from(flags & 7)];
+        let kind = BrickKind::ALL[usize::from(flags & 7)];
         let masks = if flags & MASKED != 0 { cursor.sized()? } else { &[] };
         intact(
             (flags & GAPS != 0) == masks.first().is_some_and(|tag| tag & !LATER_BITMAP == 0),
@@ -59,7 +59,7 @@ impl<'a> Brick<'a> {
     }
 
     pub fn is_compact(&self) -> bool {
-        matches!(self.kind, Kind::Compact | Kind::Banded)
+        matches!(self.kind, BrickKind::Compact | BrickKind::Banded)
     }
 
     /// The brick's part in each of its cells.
@@ -92,13 +92,13 @@ impl<'a> Brick<'a> {
         Ok(masks.gaps().map(<[u8]>::to_vec))
     }
 
-    fn open(&self) -> (Opening, Reader<'a>) {
-        let (mut opening, mut reader) = (Opening::default(), Reader::new(self.body));
+    fn open(&self) -> (BodyHeader, Reader<'a>) {
+        let (mut header, mut reader) = (BodyHeader::default(), Reader::new(self.body));
         if self.kind.is_of_format_1() {
             reader.open_plain_lanes();
         }
-        opening.code(&mut reader, self.kind, self.element, &self.shape);
-        (opening, reader)
+        header.code(&mut reader, self.kind, self.element, &self.shape);
+        (header, reader)
     }
 
     /// The bytes of the body that a progressive model may use.
@@ -107,22 +107,25 @@ impl<'a> Brick<'a> {
     }
 
     fn render<R: Real>(&self, masks: &Masks, fraction: f64, out: &mut [u8]) -> Result<()> {
-        let ((mut opening, mut reader), covered) = (self.open(), masks.covered.as_deref());
-        let model = opening.read_model::<R>(&mut reader, self.kind, &self.shape, self.limit(fraction))?;
-        let working = model.map(|model| match &opening.restoration {
+        let ((mut header, mut reader), covered) = (self.open(), masks.covered.as_deref());
+        let model = header.read_model::<R>(&mut reader, self.kind, &self.shape, self.limit(fraction))?;
+        let working = model.map(|model| match &header.restoration {
             Some(restoration) => restoration.apply(model.expand()),
             None => model.expand(),
         });
-        let complete = fraction >= 1.0 || !opening.progressive;
+        let complete = fraction >= 1.0 || !header.progressive;
         let read = if self.kind.is_of_format_1() { first::read_corrections } else { Corrections::read };
         let corrections =
             (self.flags & CORRECTED != 0 && complete).then(|| read(&mut reader, &self.shape, covered));
-        let picture =
-            Picture { frame: &opening.frame, working: working.as_deref(), corrections: corrections.as_ref() };
-        if complete && opening.finish.gap.is_some() {
-            opening.finish.code_sides(&mut reader, &picture, &self.shape, covered);
+        let reconstruction = Reconstruction {
+            frame: &header.frame,
+            working: working.as_deref(),
+            corrections: corrections.as_ref(),
+        };
+        if complete && header.output.gap.is_some() {
+            header.output.code_sign_map(&mut reader, &reconstruction, &self.shape, covered);
         }
-        paint(&picture, &opening.finish, self.element, out);
+        write_values(&reconstruction, &header.output, self.element, out);
         Ok(())
     }
 
@@ -140,16 +143,16 @@ impl<'a> Brick<'a> {
     }
 
     fn filter<R: Real>(&self, weights: &[Vec<f64>], fraction: f64) -> Result<Option<Vec<f64>>> {
-        let (opening, mut reader) = self.open();
-        if opening.restoration.is_some() || opening.finish.is_needed() {
+        let (header, mut reader) = self.open();
+        if header.restoration.is_some() || header.output.is_needed() {
             return Ok(None);
         }
         let Some(model) =
-            opening.read_model::<R>(&mut reader, self.kind, &self.shape, self.limit(fraction))?
+            header.read_model::<R>(&mut reader, self.kind, &self.shape, self.limit(fraction))?
         else {
             return Ok(None);
         };
-        let (frame, working) = (opening.frame, model.filtered(weights));
+        let (frame, working) = (header.frame, model.filtered(weights));
         // The offset is a constant field, which each output sees through the sum of its weights.
         let mut values = vec![1.0];
         for (weights, &n) in weights.iter().zip(&self.shape) {

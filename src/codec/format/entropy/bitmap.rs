@@ -120,7 +120,7 @@ impl Models {
                     (&mut self.cells[context], &mut self.nearest[context % (1 << NEAREST_BITS)]);
                 let is_new = model.is_new();
                 if is_new {
-                    *model = nearest.heir(TRUST);
+                    *model = nearest.inherited(TRUST);
                 }
                 let bit = channel.bit(model, *cell != 0);
                 if is_new {

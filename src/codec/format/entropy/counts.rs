@@ -8,7 +8,7 @@ use crate::codec::kernel::{CONTEXTS, PRECISION, SYMBOLS, Tables, from_fn, simd};
 pub const ESCAPE: u32 = SYMBOLS as u32 - 1;
 /// What one observation adds to a count.
 const WEIGHT: u32 = 32;
-/// Counts are halved above this total, so that they follow a changing field.
+/// Counts are halved above this total, so that they follow a changing coefficient array.
 const FORGET_ABOVE: u32 = 1 << 17;
 
 #[derive(Clone)]

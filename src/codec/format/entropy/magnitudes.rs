@@ -75,7 +75,7 @@ fn prior(context: usize) -> [u32; SYMBOLS] {
     })
 }
 
-/// What one field has learned so far.
+/// What one coefficient array has learned so far.
 pub struct Magnitudes {
     in_lanes: bool,
     beside: f32,

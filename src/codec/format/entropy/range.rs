@@ -15,7 +15,7 @@ impl Bit {
 
     /// A new model that starts from this one's chance, and trusts it as `trust` observations.
     #[inline(always)]
-    pub fn heir(self, trust: u8) -> Self {
+    pub fn inherited(self, trust: u8) -> Self {
         Self { one: self.one, seen: self.seen.min(trust) }
     }
 
@@ -62,7 +62,7 @@ pub trait Channel {
     /// At most 16 even bits in each lane.
     fn lane_bits<const W: usize>(&mut self, unit: Unit<W>, counts: &Lanes, bits: Lanes) -> Lanes;
     /// Ends the set. Its last states carry a word each, which would otherwise be wasted.
-    fn close_lanes(&mut self, cargo: [u16; LANES]) -> [u16; LANES];
+    fn close_lanes(&mut self, payload: [u16; LANES]) -> [u16; LANES];
 
     /// At most 64 even bits, the high ones first.
     #[inline(always)]
@@ -185,8 +185,8 @@ impl Channel for Writer {
         bits
     }
 
-    fn close_lanes(&mut self, cargo: [u16; LANES]) -> [u16; LANES] {
-        let (mut set, states) = self.lanes.take().expect(OPEN).finish(cargo);
+    fn close_lanes(&mut self, payload: [u16; LANES]) -> [u16; LANES] {
+        let (mut set, states) = self.lanes.take().expect(OPEN).finish(payload);
         // A state's length is uniform, so sending it apart saves about four bits.
         let (mut packed, mut pending, mut count) = (Vec::new(), 0u64, 0);
         for state in states {
@@ -202,7 +202,7 @@ impl Channel for Writer {
         set.extend(packed.iter().rev());
         set.append(&mut self.tail);
         self.tail = set;
-        cargo
+        payload
     }
 }
 

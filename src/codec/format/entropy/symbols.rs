@@ -1,5 +1,5 @@
 //! Signed integers, coded by the magnitude that their neighbours predict: a factor's
-//! directions, and format 1's fields.
+//! directions, and format 1's coefficient arrays.
 //!
 //! The prediction's *level* is its logarithm in thirds of an octave. A level names a context, whose
 //! distribution adapts, and a shift: the low bits of large values are noise and go out raw.

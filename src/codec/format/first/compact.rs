@@ -1,7 +1,7 @@
-//! A compact model: a matrix on each axis, and one field for the whole core.
+//! A compact model: a matrix on each axis, and one coefficient array for the whole core.
 
-use super::field::read_field;
-use super::predictor::Character;
+use super::coefficients::read_field;
+use super::predictor::AxisClass;
 use crate::codec::format::basis::Basis;
 use crate::codec::format::entropy::symbols::Symbols;
 use crate::codec::format::entropy::{Channel, Reader, code_below};
@@ -15,7 +15,7 @@ pub fn read_compact<R: Real>(reader: &mut Reader, shape: &[usize]) -> Tucker<'st
     let mut step = Step(0);
     step.code(reader, Step(5 << 7));
     let ranks: Vec<usize> = shape.iter().map(|&n| 1 + code_below(reader, n, 0)).collect();
-    let (mut symbols, mut factors, mut characters) = (Symbols::new(), Vec::new(), Vec::new());
+    let (mut symbols, mut factors, mut classes) = (Symbols::new(), Vec::new(), Vec::new());
     for (&n, &rank) in shape.iter().zip(&ranks) {
         let kind = reader.few_bits(2, 0);
         let mut factor = match kind {
@@ -25,15 +25,15 @@ pub fn read_compact<R: Real>(reader: &mut Reader, shape: &[usize]) -> Tucker<'st
         };
         factor.code(reader, &mut symbols, rank);
         factors.push(Some(factor.columns(n, rank)));
-        characters.push(if kind == 1 { Character::Wavelet } else { Character::Spectral });
+        classes.push(if kind == 1 { AxisClass::Wavelet } else { AxisClass::Spectral });
     }
     let (turned, mut coded) = (reader.flag(false), ranks.clone());
     if turned {
         coded.rotate_right(1);
-        characters.rotate_right(1);
+        classes.rotate_right(1);
     }
     let mut core = Tensor::scratch(&coded);
-    read_field(reader, &mut core, &characters, None);
+    read_field(reader, &mut core, &classes, None);
     if turned {
         core = core.unturned();
     }

@@ -1,9 +1,9 @@
-//! The parts of format 1 that are only read: its fields, compact models, corrections and bitmaps.
+//! The parts of format 1 that are only read: its coefficient arrays, compact models, corrections and bitmaps.
 
 mod bitmap;
+mod coefficients;
 mod compact;
 mod corrections;
-mod field;
 mod predictor;
 
 pub use bitmap::read_bitmap;

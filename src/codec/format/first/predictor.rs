@@ -11,7 +11,7 @@ type Run = [f32; LANES];
 
 /// How magnitudes relate along an axis.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Character {
+pub enum AxisClass {
     /// Learned or cosine coefficients: a trend under much noise.
     Spectral,
     /// Wavelet coefficients: near neighbours and the coarser parent tell most.
@@ -31,7 +31,7 @@ struct Habits {
     parent: f32,
 }
 
-impl Character {
+impl AxisClass {
     fn habits(self, steady: bool) -> Habits {
         let [near, far, latest, weight, parent] = match (self, steady) {
             (Self::Spectral, false) => [0.5, 0.125, 0.6875, 3.0, 0.0],
@@ -111,13 +111,13 @@ impl Forecast<'_> {
 }
 
 impl Predictor {
-    /// A `steady` field changes slowly, so its means reach further.
-    pub fn new(shape: [usize; 4], characters: [Character; 4], steady: bool) -> Self {
+    /// A `steady` coefficient array changes slowly, so its means reach further.
+    pub fn new(shape: [usize; 4], classes: [AxisClass; 4], steady: bool) -> Self {
         let [slabs, planes, rows, columns] = shape;
         let width = columns.next_multiple_of(LANES);
-        let plane_stride = if characters[1] == Character::Wavelet { rows * width } else { 0 };
+        let plane_stride = if classes[1] == AxisClass::Wavelet { rows * width } else { 0 };
         Self {
-            habits: characters.map(|character| character.habits(steady)),
+            habits: classes.map(|class| class.habits(steady)),
             shape,
             width,
             magnitudes: vec![FLOOR; width + 4],

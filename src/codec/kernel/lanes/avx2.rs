@@ -4,7 +4,7 @@ use super::shared::{LANES, Lanes, PRECISION, Places, Steps, Tables, Words};
 use bytemuck::cast;
 use std::arch::x86_64::*;
 
-/// For each set of hungry lanes: which of the eight words at the end of the stream each takes.
+/// For each set of refilling lanes: which of the eight words at the end of the stream each takes.
 static TAKEN: [[u8; 8]; 256] = {
     let (mut table, mut cell) = ([[0; 8]; 256], 0usize);
     while cell < 8 * 256 {
@@ -39,11 +39,11 @@ fn look_up(table: &[[u8; 8]; 256], flags: __m256i) -> (u8, __m256i) {
 #[target_feature(enable = "avx2,popcnt")]
 #[inline]
 fn refill(words: &mut Words, state: __m256i) -> __m256i {
-    let hungry = _mm256_cmpeq_epi32(_mm256_srli_epi32::<16>(state), _mm256_setzero_si256());
-    let (set, order) = look_up(&TAKEN, hungry);
+    let refilling = _mm256_cmpeq_epi32(_mm256_srli_epi32::<16>(state), _mm256_setzero_si256());
+    let (set, order) = look_up(&TAKEN, refilling);
     let next = _mm256_permutevar8x32_epi32(_mm256_cvtepu16_epi32(cast(words.peek::<16>())), order);
     words.advance(2 * set.count_ones() as usize);
-    _mm256_blendv_epi8(state, _mm256_or_si256(_mm256_slli_epi32::<16>(state), next), hungry)
+    _mm256_blendv_epi8(state, _mm256_or_si256(_mm256_slli_epi32::<16>(state), next), refilling)
 }
 
 /// Eight ends of every lane's context: one symbol in each register, and the lanes in the order

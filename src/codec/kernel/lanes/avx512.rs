@@ -18,11 +18,11 @@ fn reversed(unit: Wide, register: __m512i) -> __m512i {
 fn refill(unit: Wide, words: &mut Words, state: __m512i) {
     // SAFETY: the unit proves the instruction set.
     unsafe {
-        let hungry = _mm512_cmplt_epu32_mask(state, _mm512_set1_epi32(LOWEST_STATE as i32));
+        let refilling = _mm512_cmplt_epu32_mask(state, _mm512_set1_epi32(LOWEST_STATE as i32));
         let next = reversed(unit, _mm512_cvtepu16_epi32(cast(words.peek::<{ 2 * LANES }>())));
-        words.advance(2 * hungry.count_ones() as usize);
-        let next = _mm512_maskz_expand_epi32(hungry, next);
-        words.states = cast(_mm512_mask_or_epi32(state, hungry, _mm512_slli_epi32::<16>(state), next));
+        words.advance(2 * refilling.count_ones() as usize);
+        let next = _mm512_maskz_expand_epi32(refilling, next);
+        words.states = cast(_mm512_mask_or_epi32(state, refilling, _mm512_slli_epi32::<16>(state), next));
     }
 }
 

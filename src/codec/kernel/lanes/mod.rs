@@ -60,10 +60,10 @@ impl LaneWriter {
         self.0.are_bits.push(true);
     }
 
-    /// The words, and the states that a reader starts from. It ends with `cargo` in their low halves.
-    pub fn finish(mut self, cargo: [u16; LANES]) -> (Vec<u8>, Lanes) {
+    /// The words, and the states that a reader starts from. It ends with `payload` in their low halves.
+    pub fn finish(mut self, payload: [u16; LANES]) -> (Vec<u8>, Lanes) {
         let mut words = Vec::with_capacity(self.0.numbers.len() * 8);
-        let last = cargo.map(|word| LOWEST_STATE | u32::from(word));
+        let last = payload.map(|word| LOWEST_STATE | u32::from(word));
         let (steps, out) = (&self.0, &mut words);
         let states = in_runs!(|unit| dispatch!(unit, encode(steps, last, out)));
         if self.0.numbers.capacity() * size_of::<Lanes>() <= SPARE_BYTES {
@@ -133,14 +133,14 @@ mod tests {
             [contexts, symbols, counts, bits]
         };
         let steps: Vec<_> = (0..2000).map(&mut step).collect();
-        let cargo = std::array::from_fn(|lane| 4000 * lane as u16);
+        let payload = std::array::from_fn(|lane| 4000 * lane as u16);
         let streams = on_every_isa(|| {
             let mut writer = LaneWriter::new();
             for [contexts, symbols, counts, bits] in &steps {
                 writer.symbols(&tables, contexts, symbols);
                 writer.bits(counts, bits);
             }
-            let (words, states) = writer.finish(cargo);
+            let (words, states) = writer.finish(payload);
             let mut reader = LaneReader::new(&words);
             *reader.states() = states;
             for [contexts, symbols, counts, bits] in &steps {
@@ -149,7 +149,7 @@ mod tests {
                     in_runs!(|unit| (reader.symbols(unit, tables, contexts), reader.bits(unit, counts)));
                 assert_eq!(read, (*symbols, *bits));
             }
-            assert_eq!(reader.states().map(|state| state as u16), cargo);
+            assert_eq!(reader.states().map(|state| state as u16), payload);
             (words, states)
         });
         assert!(streams.iter().all(|stream| *stream == streams[0]));

@@ -4,7 +4,7 @@ use super::shared::{LANES, Lanes, PRECISION, Steps, Tables, Words};
 use bytemuck::cast;
 use std::arch::aarch64::*;
 
-/// For each set of hungry lanes: the bytes, of the four words at the end of the stream, that each takes.
+/// For each set of refilling lanes: the bytes, of the four words at the end of the stream, that each takes.
 static TAKEN: [[u8; 16]; 16] = {
     let (mut table, mut cell) = ([[0xff; 16]; 16], 0usize);
     while cell < 4 * 16 {
@@ -39,11 +39,11 @@ fn set_of(flags: uint32x4_t) -> usize {
 #[target_feature(enable = "neon")]
 #[inline]
 fn refill(words: &mut Words, state: uint32x4_t) -> uint32x4_t {
-    let hungry = vceqzq_u32(vshrq_n_u32::<16>(state));
-    let (set, next) = (set_of(hungry), cast::<_, uint8x8_t>(words.peek::<8>()));
+    let refilling = vceqzq_u32(vshrq_n_u32::<16>(state));
+    let (set, next) = (set_of(refilling), cast::<_, uint8x8_t>(words.peek::<8>()));
     let next = vreinterpretq_u32_u8(vqtbl1q_u8(vcombine_u8(next, next), cast(TAKEN[set])));
     words.advance(2 * set.count_ones() as usize);
-    vbslq_u32(hungry, vsliq_n_u32::<16>(next, state), state)
+    vbslq_u32(refilling, vsliq_n_u32::<16>(next, state), state)
 }
 
 #[target_feature(enable = "neon")]

@@ -25,9 +25,9 @@ fn refill(words: &mut Words) {
     let (next, mut taken) = (words.peek::<{ 2 * LANES }>(), 0);
     for state in &mut words.states {
         let word = u16::from_le_bytes(next.as_chunks().0[(LANES - 1).wrapping_sub(taken) % LANES]);
-        let hungry = *state < LOWEST_STATE;
-        *state = std::hint::select_unpredictable(hungry, *state << 16 | u32::from(word), *state);
-        taken += usize::from(hungry);
+        let refilling = *state < LOWEST_STATE;
+        *state = std::hint::select_unpredictable(refilling, *state << 16 | u32::from(word), *state);
+        taken += usize::from(refilling);
     }
     words.advance(2 * taken);
 }

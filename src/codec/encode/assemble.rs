@@ -1,0 +1,70 @@
+//! Writes a lossy brick from its parts.
+
+use super::candidates::{contexts, predictor};
+use super::diagnostics::{Stage, timed, uses};
+use super::job::Signal;
+use super::rate_control::bias::{Checked, clear};
+use crate::codec::encode::candidates::decomposition::Quantised;
+
+use crate::codec::format::brick::{BodyHeader, BrickKind, CORRECTED, DOUBLE, LOSSY, Reconstruction};
+use crate::codec::format::entropy::Writer;
+use crate::codec::format::restoration::Restoration;
+use crate::codec::kernel::Real;
+use crate::codec::tucker::Tensor;
+use std::borrow::Cow;
+
+/// A model, and the working numbers that a reader makes of it.
+pub struct Trial<'a, R> {
+    pub model: Box<dyn Quantised<R> + 'a>,
+    pub restoration: Option<Restoration>,
+    pub working: Tensor<R>,
+}
+
+impl Signal<'_> {
+    pub fn assemble<R: Real>(&self, trial: Option<&mut Trial<R>>, checked: Checked) -> Vec<u8> {
+        timed(Stage::EntropyCoding, || self.write(trial, checked))
+    }
+
+    fn write<R: Real>(&self, mut trial: Option<&mut Trial<R>>, checked: Checked) -> Vec<u8> {
+        let Checked { mut frame, mut corrections, output, verdict } = checked;
+        let (cells, settings, mut masks) = (self.job.cells, self.job.settings, Cow::Borrowed(self.masks));
+        if let Some(listed) = verdict.listed {
+            corrections.iter_mut().for_each(|corrections| clear(&mut corrections.counts, Some(&listed)));
+            masks.to_mut().add_list(cells, listed);
+        }
+        let (covered, progressive) = (masks.covered.as_deref(), settings.progressive && trial.is_some());
+        // A prefix of a progressive brick overshoots more than the whole does.
+        if corrections.is_none() && !progressive && uses("idle_limits") {
+            frame.drop_idle_limits(trial.as_ref().map_or(&[R::zero()][..], |trial| &trial.working));
+        }
+        let kind = if trial.is_none() || progressive { BrickKind::Unbanded } else { BrickKind::Banded };
+        let restoration = trial.as_ref().and_then(|trial| trial.restoration.clone());
+        let (mut header, mut writer) =
+            (BodyHeader { progressive, frame, restoration, output }, Writer::new());
+        header.code(&mut writer, kind, cells.element, &cells.shape);
+        if let Some(trial) = &mut trial {
+            trial.model.write(&mut writer);
+        }
+        if let Some(corrections) = &mut corrections {
+            let prediction = trial
+                .is_none()
+                .then(|| predictor::choose(&corrections.counts, covered, self.job.preset()))
+                .flatten();
+            corrections.write(&mut writer, prediction, covered, |values, bands| {
+                contexts::choose(values, bands, false, self.job.preset())
+            });
+        }
+        if header.output.gap.is_some() {
+            let reconstruction = Reconstruction {
+                frame: &frame,
+                working: trial.as_ref().map(|trial| &trial.working[..]),
+                corrections: corrections.as_ref(),
+            };
+            header.output.code_sign_map(&mut writer, &reconstruction, &cells.shape, covered);
+        }
+        let flags = [(corrections.is_some(), CORRECTED), (size_of::<R>() == 8, DOUBLE)];
+        let first =
+            flags.into_iter().fold(kind as u8 | LOSSY, |first, (set, flag)| first | (u8::from(set) * flag));
+        [masks.head(first), writer.finish()].concat()
+    }
+}

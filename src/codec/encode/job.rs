@@ -1,0 +1,103 @@
+//! What is asked of one brick.
+
+use crate::codec::encode::Settings;
+use crate::codec::encode::analyse::summary::Summary;
+use crate::codec::encode::effort::Preset;
+use crate::codec::encode::source::Cells;
+use crate::codec::format::brick::{Frame, Masks, OutputStage};
+
+/// What the measured values must keep.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Bound {
+    /// A root mean square error.
+    Mean(f64),
+    /// No bound, but the core's step, and the one that its bases and ranks are chosen for.
+    Step {
+        step: f64,
+        planned: f64,
+    },
+    /// An error for every value.
+    Each(f64),
+    Relative(Relative),
+    Exact,
+}
+
+/// Every error is at most `share` of the value's magnitude, or of `floor` if that is more.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Relative {
+    pub share: f64,
+    pub floor: f64,
+}
+
+#[derive(Clone, Copy)]
+pub struct Job<'a> {
+    pub cells: &'a Cells<'a>,
+    /// Finite values that are not measurements.
+    pub marks: &'a [f64],
+    /// Of the measured cells.
+    pub summary: &'a Summary,
+    pub bound: Bound,
+    /// The largest mean error, as a share of the root mean square error.
+    pub most_bias: f64,
+    pub settings: &'a Settings,
+}
+
+impl Job<'_> {
+    pub fn preset(&self) -> &'static Preset {
+        self.settings.effort.preset()
+    }
+}
+
+/// What is promised for a chunk of `count` measured values, less a margin.
+pub fn most_bias(count: usize) -> f64 {
+    0.95 * (3.0 / (count as f64).sqrt()).max(0.02)
+}
+
+/// Covers the rounding of sums, ours and a reader's.
+pub const MARGIN: f64 = 1.0 - 1e-5;
+
+#[derive(Debug, Clone, Copy)]
+pub enum Tolerance {
+    /// The squared errors may add up to `each^2 * cells`.
+    Mean {
+        each: f64,
+        cells: usize,
+    },
+    Each(f64),
+}
+
+impl Tolerance {
+    /// The error that each of `count` numbers may have.
+    pub fn typical(self, count: usize) -> f64 {
+        match self {
+            Self::Mean { each, cells } => each * (cells as f64 / count as f64).sqrt(),
+            Self::Each(each) => each,
+        }
+    }
+}
+
+/// The numbers that a lossy brick codes, and how closely.
+#[derive(Clone, Copy)]
+pub struct Signal<'a> {
+    pub job: &'a Job<'a>,
+    pub masks: &'a Masks,
+    /// The numbers that are coded: the values, or their logarithms. The rest speaks of these.
+    pub numbers: &'a Cells<'a>,
+    pub summary: &'a Summary,
+    pub tolerance: Tolerance,
+    /// Whether every measured one is a whole number.
+    pub whole: bool,
+    pub output: &'a OutputStage,
+}
+
+impl Signal<'_> {
+    /// The error that one measured number may have.
+    pub fn typical(&self) -> f64 {
+        self.tolerance.typical(self.job.summary.count)
+    }
+
+    /// The squared error allowed, in units.
+    pub fn budget(&self, frame: &Frame) -> f64 {
+        (self.typical() / frame.unit()).powi(2) * self.job.summary.count as f64 * MARGIN
+    }
+}

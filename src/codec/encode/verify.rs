@@ -1,0 +1,177 @@
+//! Checks a brick's promises on the values that a reader will get.
+
+use super::job::{Bound, Job, Relative, Signal, Tolerance};
+use crate::codec::array::{ElementType, block};
+use crate::codec::format::brick::{OutputStage, Reconstruction};
+use crate::codec::kernel::{Real, larger, moments_by, simd};
+
+/// Sums of squares below these may have lost their terms to underflow, in `f64` and in `f32`.
+const FAINT: f64 = 1e-280;
+const FAINT_IN_SINGLES: f64 = 1e-25;
+
+/// Errors are in the frame's units, or under a relative bound in those of the largest magnitude.
+#[derive(Default)]
+pub struct Verdict {
+    /// Whether the bound holds, once the listed cells are exact.
+    pub holds: bool,
+    /// Set when no shift made the errors add up to nothing.
+    pub is_biased: bool,
+    pub sum: f64,
+    pub squares: f64,
+    /// Measured cells that must be kept exact: they would come back missing, on the wrong side of
+    /// zero, or too far for a relative bound.
+    pub listed: Option<Vec<u8>>,
+    /// The sum and the norm, unscaled, of the errors that are too faint to be squared.
+    faint: (f64, f64),
+}
+
+impl Verdict {
+    /// The mean error of `count` values over their root mean square error.
+    pub fn bias(&self, count: usize) -> f64 {
+        match self.faint {
+            _ if self.squares >= FAINT => self.sum / (self.squares * count as f64).sqrt(),
+            (sum, norm) if norm > 0.0 => sum / norm / (count as f64).sqrt(),
+            _ => 0.0,
+        }
+    }
+
+    fn add_faint(&mut self, values: &[f64], originals: &[f64]) {
+        let errors = || values.iter().zip(originals).map(|(value, original)| value - original);
+        if simd!(errors().fold(false, |any, error| any | (error != 0.0))) {
+            self.faint =
+                errors().fold(self.faint, |(sum, norm), error| (sum + error, libm::hypot(norm, error)));
+        }
+    }
+}
+
+impl Signal<'_> {
+    pub fn verify<R: Real>(&self, reconstruction: &Reconstruction<R>, output: &OutputStage) -> Verdict {
+        let Job { cells, summary, marks, bound, settings, .. } = *self.job;
+        let unit = if output.curve.is_some() {
+            summary.magnitude().max(f64::MIN_POSITIVE)
+        } else {
+            reconstruction.frame.unit()
+        };
+        let (scale, slack) = (1.0 / unit, cells.element.widening_error(summary.magnitude()));
+        let reachable: Vec<f64> =
+            marks.iter().copied().filter(|mark| (summary.low..=summary.high).contains(mark)).collect();
+        let (covered, budget) = (self.masks.covered.as_deref(), self.budget(reconstruction.frame));
+        let is_plain =
+            reachable.is_empty() && covered.is_none() && !output.is_needed() && !settings.keep_zeros;
+        if let (Tolerance::Mean { .. }, ElementType::F32, true, Some((working, render))) =
+            (self.tolerance, cells.element, is_plain, reconstruction.in_singles())
+        {
+            // The usual case needs one pass.
+            let (originals, scale) = (cells.bytes.as_chunks().0, scale as f32);
+            let (sum, squares) = simd!(moments_by(
+                working,
+                originals,
+                #[inline(always)]
+                |working, cell| (render(working) - f32::from_ne_bytes(cell)) * scale
+            ));
+            if squares >= FAINT_IN_SINGLES {
+                return Verdict { holds: squares <= budget, sum, squares, ..Verdict::default() };
+            }
+        }
+        if let (Tolerance::Mean { .. }, ElementType::F64, true, Some((working, render))) =
+            (self.tolerance, cells.element, is_plain, reconstruction.in_doubles())
+        {
+            let originals = cells.bytes.as_chunks().0;
+            let (sum, squares) = simd!(moments_by(
+                working,
+                originals,
+                #[inline(always)]
+                |working, cell| (render(working) - f64::from_ne_bytes(cell)) * scale
+            ));
+            if squares >= FAINT {
+                return Verdict { holds: squares <= budget, sum, squares, ..Verdict::default() };
+            }
+        }
+        let (mut verdict, mut largest, mut block) = (Verdict::default(), 0, block());
+        let mut unmasked = block.clone();
+        cells.for_each_block(&[], |start, originals| {
+            let values = &mut block[..originals.len()];
+            reconstruction.render(start, values);
+            output.apply(start, values);
+            cells.element.round(values);
+            // A mask restores its cells exactly, so both sides take the same harmless number there.
+            let originals = covered.map_or(originals, |covered| {
+                let cells = values.iter_mut().zip(unmasked.iter_mut()).zip(originals).zip(&covered[start..]);
+                simd!(cells.for_each(|(((value, slot), &original), &covered)| (*value, *slot) =
+                    if covered != 0 { (0.0, 0.0) } else { (*value, original) }));
+                &unmasked[..originals.len()]
+            });
+            let mut faults =
+                Faults { values, originals, start, count: cells.count(), listed: &mut verdict.listed };
+            reachable
+                .iter()
+                .for_each(|&mark| faults.list(move |value, original| value == mark && original != mark));
+            if settings.keep_zeros {
+                faults.list(|value, original| {
+                    ((value > 0.0) != (original > 0.0)) | ((value < 0.0) != (original < 0.0))
+                });
+            }
+            if let Bound::Relative(Relative { share, floor }) = bound {
+                // A subnormal product is too coarse to test against, so the error is divided.
+                let share = share * (1.0 - 4.0 * f64::EPSILON);
+                faults.list(move |value, original| {
+                    let is_within = (value - original).abs() / larger(original.abs(), floor) <= share;
+                    (value != original) & !is_within
+                });
+            }
+            let values = &*values;
+            let (sum, squares) = simd!(moments_by(
+                values,
+                originals,
+                #[inline(always)]
+                |value, original| (value - original) * scale
+            ));
+            (verdict.sum, verdict.squares) = (verdict.sum + sum, verdict.squares + squares);
+            if squares < FAINT {
+                verdict.add_faint(values, originals);
+            }
+            if matches!(self.tolerance, Tolerance::Each(_)) && output.curve.is_none() {
+                // As bits, a NaN is the largest error and not an ignored one.
+                let errors = values
+                    .iter()
+                    .zip(originals)
+                    .map(|(value, original)| (value - original).abs().to_bits() as i64);
+                largest = simd!(errors.fold(largest, i64::max));
+            }
+        });
+        verdict.holds = match self.tolerance {
+            _ if output.curve.is_some() => verdict.squares.is_finite(),
+            Tolerance::Mean { .. } => {
+                verdict.squares.sqrt() + slack * scale * (summary.count as f64).sqrt() <= budget.sqrt()
+            }
+            Tolerance::Each(each) => f64::from_bits(largest as u64) + slack <= each,
+        };
+        verdict
+    }
+}
+
+/// One block's values beside their originals.
+struct Faults<'a> {
+    values: &'a mut [f64],
+    originals: &'a [f64],
+    start: usize,
+    count: usize,
+    listed: &'a mut Option<Vec<u8>>,
+}
+
+impl Faults<'_> {
+    /// Lists the cells that are wrong, and makes them exact.
+    #[inline(always)]
+    fn list(&mut self, is_wrong: impl Fn(f64, f64) -> bool + Copy) {
+        let pairs = self.values.iter().zip(self.originals);
+        if !simd!(pairs.fold(false, |any, (&value, &original)| any | is_wrong(value, original))) {
+            return;
+        }
+        let listed = &mut self.listed.get_or_insert_with(|| vec![0; self.count])[self.start..];
+        for ((value, &original), listed) in self.values.iter_mut().zip(self.originals).zip(listed) {
+            if is_wrong(*value, original) {
+                (*value, *listed) = (original, 1);
+            }
+        }
+    }
+}
