@@ -2,16 +2,15 @@
 #![no_main]
 #![allow(dead_code, unused_imports)]
 
-#[path = "../../src/bin/h5tucker/base"]
-mod base {
+#[path = "../../src/files"]
+mod files {
+    pub mod classic;
     pub mod grid;
     pub mod numbers;
     pub mod system;
 }
-#[path = "../../src/bin/h5tucker/classic.rs"]
-mod classic;
 
-use base::grid::Region;
+use files::{classic, grid::Region};
 use std::io::Write;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {

@@ -1,7 +1,7 @@
 //! Any bytes are refused as LZF, or grow no more than the format allows.
 #![no_main]
 
-#[path = "../../src/bin/h5tucker/base/lzf.rs"]
+#[path = "../../src/files/lzf.rs"]
 mod lzf;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {

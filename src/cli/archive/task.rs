@@ -1,0 +1,45 @@
+//! What is to be converted, and where to.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, bail, ensure};
+
+use super::choices::Choices;
+use crate::cli::arguments::Location;
+use crate::cli::report::quoted;
+use crate::files::suffix::ensure_hdf5_name;
+use crate::files::workers::Workers;
+
+pub struct Task<'a> {
+    /// A file or a folder.
+    pub input: &'a Path,
+    pub output: &'a Path,
+    /// `None` asks for a copy that needs no plugin.
+    pub choices: Option<&'a Choices>,
+    pub force: bool,
+    pub dry_run: bool,
+    pub json: bool,
+    pub workers: Workers,
+}
+
+impl Task<'_> {
+    /// The file to write, if the input is one file.
+    pub fn destination(&self) -> Result<PathBuf> {
+        let [input, output] =
+            [self.input, self.output].map(|path| Location::from(path.as_os_str().to_owned()));
+        if let Some(name) = input.dataset {
+            let (file, name) = (quoted(&input.file.to_string_lossy()), quoted(&name.to_string_lossy()));
+            bail!(
+                "whole files are converted: give {file}, and name a variable for `repack` as --var {name}:rmse=0.1"
+            );
+        }
+        let is_folder =
+            self.output.is_dir() || self.output.to_string_lossy().ends_with(std::path::is_separator);
+        if let Some(name) = self.input.file_name().filter(|_| is_folder) {
+            return Ok(self.output.join(name));
+        }
+        ensure!(output.dataset.is_none(), "whole files are written: give {}", output.file.display());
+        ensure_hdf5_name(self.output, self.input)?;
+        Ok(self.output.into())
+    }
+}

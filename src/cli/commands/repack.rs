@@ -1,0 +1,41 @@
+use std::path::PathBuf;
+
+use anyhow::Result;
+
+use super::Common;
+use crate::cli::archive::{self, Choices, HelperArgs, Task};
+
+/// Compress the variables of an HDF5 or netCDF file, or of a folder of them, and check the result
+///
+/// Groups, attributes, links, dimension scales and unlimited axes are kept. Coordinates, times, labels,
+/// uncertainties, integers and whatever is in doubt stay exact. Targets are in physical units, after
+/// scale_factor and add_offset. A second run on a folder goes on where the first one stopped.
+#[derive(clap::Args)]
+#[command(aliases = ["pack", "convert"], after_help = "\
+Examples:
+  h5tucker repack in.nc out.nc --psnr 50
+  h5tucker repack in.nc out.nc --rel-error 1e-3 --var T:max-error=0.05 --var /ocean/mask:lossless
+  h5tucker repack archive/ small/ --digits 3 --exclude 'zeta*' --dry-run")]
+pub struct Arguments {
+    /// The file or folder to convert. It is never changed
+    input: PathBuf,
+    /// The file or folder to write
+    output: PathBuf,
+    /// Replace outputs that exist
+    #[arg(long, short, alias = "overwrite")]
+    force: bool,
+    /// Compress and report, but write nothing
+    #[arg(long, short = 'n', alias = "dryrun")]
+    dry_run: bool,
+    #[command(flatten)]
+    choices: Choices,
+}
+
+pub fn run(arguments: &Arguments, Common { json, workers }: Common, helper: &HelperArgs) -> Result<()> {
+    let Arguments { input, output, force, dry_run, choices } = arguments;
+    choices.check()?;
+    archive::run(
+        &Task { input, output, choices: Some(choices), force: *force, dry_run: *dry_run, json, workers },
+        helper,
+    )
+}
