@@ -12,7 +12,7 @@ module h5z_tucker
   public :: h5pset_tucker_relative_f, h5pset_tucker_rmse_f, h5pset_tucker_psnr_f, h5pset_tucker_max_error_f
   public :: h5pset_tucker_max_rel_error_f, h5pset_tucker_digits_f, h5pset_tucker_bits_f, h5pset_tucker_lossless_f
   public :: h5pset_tucker_effort_f, h5pset_tucker_progressive_f, h5pset_tucker_missing_f
-  public :: h5pset_tucker_floor_f, h5pset_tucker_keep_zeros_f, h5pset_tucker_series_f
+  public :: h5pset_tucker_floor_f, h5pset_tucker_keep_zeros_f, h5pset_tucker_series_f, h5pset_tucker_stable_f
   public :: h5z_tucker_compress_bound_f, h5z_tucker_compress_f, h5z_tucker_inspect_f, h5z_tucker_decompress_f
   public :: h5z_tucker_pool_demand_f, h5z_tucker_pool_share_f, h5z_tucker_resample_f, h5z_tucker_bounding_box_f
   public :: h5z_tucker_error_f, h5z_tucker_version_f
@@ -39,7 +39,8 @@ module h5z_tucker
 
   ! Programs set these through the components of h5z_tucker_settings.
   integer, parameter :: H5Z_TUCKER_EFFORT_F = 101, H5Z_TUCKER_PROGRESSIVE_F = 102, H5Z_TUCKER_MISSING_F = 103, &
-    H5Z_TUCKER_THREADS_F = 104, H5Z_TUCKER_FLOOR_F = 105, H5Z_TUCKER_KEEP_ZEROS_F = 106, H5Z_TUCKER_SERIES_F = 107
+    H5Z_TUCKER_THREADS_F = 104, H5Z_TUCKER_FLOOR_F = 105, H5Z_TUCKER_KEEP_ZEROS_F = 106, H5Z_TUCKER_SERIES_F = 107, &
+    H5Z_TUCKER_STABLE_F = 108
   integer, parameter :: H5Z_TUCKER_MAX_OPTIONS_F = 32
 
   ! The kind of HDF5's hid_t, from HDF5 1.10 on.
@@ -58,6 +59,7 @@ module h5z_tucker
     real(c_double) :: floor = 0
     integer(c_int) :: keep_zeros = 0
     integer(c_int) :: series = 0
+    integer(c_int) :: stable = 0
   end type
 
   ! What to do along one axis, such as h5z_tucker_axis(H5Z_TUCKER_BOX_F, step=4).
@@ -418,7 +420,7 @@ contains
 
   pure function options_of(settings) result(options)
     type(h5z_tucker_settings), intent(in) :: settings
-    type(c_option) :: options(8)
+    type(c_option) :: options(9)
     ! NaN names no missing value. IEEE_VALUE would make every caller save its floating-point state.
     real(c_double) :: missing
     missing = transfer(-1_c_int64_t, missing)
@@ -426,7 +428,8 @@ contains
     options = [c_option(settings%mode, settings%target), c_option(H5Z_TUCKER_EFFORT_F, settings%effort), &
                c_option(H5Z_TUCKER_PROGRESSIVE_F, settings%progressive), c_option(H5Z_TUCKER_MISSING_F, missing), &
                c_option(H5Z_TUCKER_THREADS_F, settings%threads), c_option(H5Z_TUCKER_FLOOR_F, settings%floor), &
-               c_option(H5Z_TUCKER_KEEP_ZEROS_F, settings%keep_zeros), c_option(H5Z_TUCKER_SERIES_F, settings%series)]
+               c_option(H5Z_TUCKER_KEEP_ZEROS_F, settings%keep_zeros), c_option(H5Z_TUCKER_SERIES_F, settings%series), &
+               c_option(H5Z_TUCKER_STABLE_F, settings%stable)]
   end function
 
   integer(c_size_t) function option_count(settings)
@@ -449,6 +452,7 @@ contains
     case (H5Z_TUCKER_FLOOR_F); settings%floor = option%value
     case (H5Z_TUCKER_KEEP_ZEROS_F); settings%keep_zeros = nint(option%value)
     case (H5Z_TUCKER_SERIES_F); settings%series = nint(option%value)
+    case (H5Z_TUCKER_STABLE_F); settings%stable = nint(option%value)
     end select
   end subroutine
 
@@ -559,6 +563,11 @@ contains
   subroutine h5pset_tucker_series_f(dcpl, series, hdferr)
     integer(hid), intent(in) :: dcpl; logical, intent(in) :: series; integer, intent(out) :: hdferr
     hdferr = set(dcpl, H5Z_TUCKER_SERIES_F, merge(1d0, 0d0, series))
+  end subroutine
+
+  subroutine h5pset_tucker_stable_f(dcpl, stable, hdferr)
+    integer(hid), intent(in) :: dcpl; logical, intent(in) :: stable; integer, intent(out) :: hdferr
+    hdferr = set(dcpl, H5Z_TUCKER_STABLE_F, merge(1d0, 0d0, stable))
   end subroutine
 
   subroutine compress_f32(values, settings, stream, hdferr)

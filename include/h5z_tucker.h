@@ -105,6 +105,10 @@
 // Key: if nonzero, an array of one axis takes the target. Otherwise it is lossless.
 #define H5Z_TUCKER_SERIES 107
 
+// Key: with `H5Z_TUCKER_MAX_ERROR` or `H5Z_TUCKER_MAX_REL_ERROR`: if nonzero, no later copy under the same
+// target adds error. Release 1.1 cannot read such values.
+#define H5Z_TUCKER_STABLE 108
+
 // Effort: a short search.
 #define H5Z_TUCKER_EFFORT_DEFAULT 0
 
@@ -374,6 +378,10 @@ H5Z_tucker_herr_t H5Pset_tucker_keep_zeros(H5Z_tucker_hid_t dcpl, int keep_zeros
 
 // When `series` is nonzero, a dataset of one axis takes the target. Otherwise it is lossless.
 H5Z_tucker_herr_t H5Pset_tucker_series(H5Z_tucker_hid_t dcpl, int series);
+
+// When `stable` is nonzero, no later copy under the same maximum error, absolute or relative, adds error.
+H5Z_tucker_herr_t H5Pset_tucker_stable(H5Z_tucker_hid_t dcpl,
+                                       int stable);
 
 // Applies one of `axes` to each axis of a dataset, on the factors where it can, and writes the result in
 // C order to `values`, which has room for `capacity` doubles. `fraction` is 1, or the share of a

@@ -2,7 +2,7 @@
 
 mod common;
 
-use common::{TYPES, check, check_values, field, noise, settings, to_bytes};
+use common::{TYPES, check, check_values, field, noise, settings, spoil, to_bytes};
 use h5z_tucker::ElementType::{self, *};
 use h5z_tucker::{Layout, Settings, Target, compress_bytes};
 use proptest::prelude::*;
@@ -29,23 +29,8 @@ fn every_way(element: ElementType, shape: &[usize], values: &[f64], size: f64, s
     }
 }
 
-const AWKWARD: [f64; 12] = [
-    0.0,
-    -0.0,
-    f64::NAN,
-    f64::INFINITY,
-    f64::NEG_INFINITY,
-    -999.0,
-    1e20,
-    9.97e36,
-    f64::MAX,
-    f64::MIN,
-    1e-310,
-    1.0,
-];
-
 proptest! {
-    #![proptest_config(Config { cases: 3000, rng_seed: RngSeed::Fixed(1), failure_persistence: None, max_shrink_iters: 0, ..Config::default() })]
+    #![proptest_config(Config { cases: 3000, rng_seed: RngSeed::Fixed(1), failure_persistence: None,  ..Config::default() })]
 
     #[test]
     fn any_array_keeps_any_target(
@@ -58,10 +43,7 @@ proptest! {
     ) {
         let (element, scale) = (TYPES[element], 10f64.powf(scale));
         let mut values: Vec<f64> = field(&shape, 10f64.powf(roughness), seed).iter().map(|value| (value + offset) * scale).collect();
-        let count = values.len() as f64;
-        for (kind, start, length, step) in patches {
-            values.iter_mut().skip((start * count) as usize).take(1 + (length * count) as usize).step_by(step).for_each(|value| *value = AWKWARD[kind]);
-        }
+        spoil(&mut values, &patches);
         let mut settings = settings(targets(scale, 10f64.powf(share)).get(mode).copied().unwrap_or(Target::Lossless), variant);
         settings.missing = missing.map(|value| f64::from(value.abs()));
         (settings.keep_zeros, settings.series) = (keep_zeros, series);

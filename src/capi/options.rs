@@ -44,6 +44,9 @@ pub const H5Z_TUCKER_FLOOR: c_int = 105;
 pub const H5Z_TUCKER_KEEP_ZEROS: c_int = 106;
 /// Key: if nonzero, an array of one axis takes the target. Otherwise it is lossless.
 pub const H5Z_TUCKER_SERIES: c_int = 107;
+/// Key: with `H5Z_TUCKER_MAX_ERROR` or `H5Z_TUCKER_MAX_REL_ERROR`: if nonzero, no later copy under the same
+/// target adds error. Release 1.1 cannot read such values.
+pub const H5Z_TUCKER_STABLE: c_int = 108;
 
 /// Effort: a short search.
 pub const H5Z_TUCKER_EFFORT_DEFAULT: c_int = 0;
@@ -108,6 +111,7 @@ impl Draft {
                 H5Z_TUCKER_FLOOR => settings.floor = Some(parameters::floor(value)?),
                 H5Z_TUCKER_KEEP_ZEROS => settings.keep_zeros = value != 0.0,
                 H5Z_TUCKER_SERIES => settings.series = value != 0.0,
+                H5Z_TUCKER_STABLE => settings.stable = value != 0.0,
                 _ => return refuse(format!("{key} is not the key of an option in this release")),
             }
         }
@@ -116,7 +120,8 @@ impl Draft {
 
     /// The target, if there is one, and then each option that differs from its default.
     pub fn options(&self) -> Vec<H5Z_tucker_option> {
-        let Settings { target, effort, progressive, missing, floor, keep_zeros, series, .. } = self.settings;
+        let Settings { target, effort, progressive, missing, floor, keep_zeros, series, stable, .. } =
+            self.settings;
         let nonzero = |value: u32| (value != 0).then_some(f64::from(value));
         let others = [
             (H5Z_TUCKER_EFFORT, nonzero(parameters::effort_code(effort))),
@@ -125,6 +130,7 @@ impl Draft {
             (H5Z_TUCKER_FLOOR, floor),
             (H5Z_TUCKER_KEEP_ZEROS, nonzero(keep_zeros.into())),
             (H5Z_TUCKER_SERIES, nonzero(series.into())),
+            (H5Z_TUCKER_STABLE, nonzero(stable.into())),
         ];
         let others =
             others.into_iter().filter_map(|(key, value)| Some(H5Z_tucker_option { key, value: value? }));

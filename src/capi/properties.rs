@@ -25,7 +25,8 @@ fn read_stage(stage: Option<&Stage>) -> Outcome<Draft> {
     let mut words = stage.map(|stage| stage.words.clone()).unwrap_or_default();
     let has_target = words.first().is_some_and(|&mode| mode != NO_MODE);
     if !has_target {
-        words.splice(..words.len().min(1), [H5Z_TUCKER_LOSSLESS as u32]);
+        // A stand-in, under which every option is allowed.
+        words.splice(..words.len().min(3), [H5Z_TUCKER_MAX_ERROR as u32, 1, 0]);
     }
     Ok(Draft { settings: from_cd_values(&words)?, has_target })
 }
@@ -174,4 +175,10 @@ pub extern "C" fn H5Pset_tucker_keep_zeros(dcpl: H5Z_tucker_hid_t, keep_zeros: c
 #[unsafe(no_mangle)]
 pub extern "C" fn H5Pset_tucker_series(dcpl: H5Z_tucker_hid_t, series: c_int) -> H5Z_tucker_herr_t {
     set(dcpl, H5Z_TUCKER_SERIES, series)
+}
+
+/// When `stable` is nonzero, no later copy under the same maximum error, absolute or relative, adds error.
+#[unsafe(no_mangle)]
+pub extern "C" fn H5Pset_tucker_stable(dcpl: H5Z_tucker_hid_t, stable: c_int) -> H5Z_tucker_herr_t {
+    set(dcpl, H5Z_TUCKER_STABLE, stable)
 }

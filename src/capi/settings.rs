@@ -104,7 +104,7 @@ pub unsafe extern "C" fn H5Pget_tucker(
         let target = H5Z_tucker_option::from(settings.target);
         place.write(H5Z_tucker_settings {
             mode: if has_target { target.key } else { 0 },
-            target: target.value,
+            target: if has_target { target.value } else { 0.0 },
             effort: parameters::effort_code(settings.effort) as c_int,
             progressive: settings.progressive.into(),
             has_missing: settings.missing.is_some().into(),

@@ -13,21 +13,24 @@ const EFFORT: u32 = 3;
 const PROGRESSIVE: u32 = 4;
 const KEEP_ZEROS: u32 = 8;
 const SERIES: u32 = 16;
+const STABLE: u32 = 32;
 /// Twelve bits from here hold the floor's exponent plus [`FLOOR_BIAS`], or 0 for no floor.
 const FLOOR_SHIFT: u32 = 20;
 const FLOOR_BIAS: i32 = 1075;
-const KNOWN_OPTIONS: u32 = EFFORT | PROGRESSIVE | KEEP_ZEROS | SERIES | u32::MAX << FLOOR_SHIFT;
-/// A lone word from here up is `mode * 10000 + a * 100 + b`.
+const KNOWN_OPTIONS: u32 = EFFORT | PROGRESSIVE | KEEP_ZEROS | SERIES | STABLE | u32::MAX << FLOOR_SHIFT;
+/// A lone word from here up is `mode * 10000 + a * 100 + b`, plus [`STABLE_WORD`] for stable values.
 const ONE_WORD: u32 = 10_000;
+const STABLE_WORD: u32 = 100_000;
 
 const FORMS: &str = "The parameters are mode,a[,b[,options[,missing_low,missing_high]]]. The modes are \
     1 relative error, 2 RMSE, 3 PSNR, 4 maximum error, 5 bits per value, 6 lossless and 7 maximum \
     relative error. The target is a * 10^-b, so 2,5,3 is RMSE 0.005, or else a double in two words, low \
-    first (nccopy: 2,0.005d). NCO passes only one word: write 20503 for 2,5,3";
+    first (nccopy: 2,0.005d). NCO passes only one word: write 20503 for 2,5,3, \
+    and add 100000 for stable values";
 
 /// The filter's parameters for these settings. The fill value and `threads` are not parameters.
 pub fn to_cd_values(settings: &Settings) -> Result<Vec<u32>> {
-    settings.target.validate()?;
+    settings.validate()?;
     let (mode, target) = mode_and_number(settings.target);
     let [a, b] = match split(target.to_bits()) {
         // Such a subnormal would read as the decimal form. The smallest double is at least as strict.
@@ -39,23 +42,26 @@ pub fn to_cd_values(settings: &Settings) -> Result<Vec<u32>> {
         | bit(settings.progressive, PROGRESSIVE)
         | bit(settings.keep_zeros, KEEP_ZEROS)
         | bit(settings.series, SERIES)
+        | bit(settings.stable, STABLE)
         | settings.floor.map_or(Ok(0), floor_code)? << FLOOR_SHIFT;
     let mut words = vec![mode, a, b, options];
     words.extend(settings.missing.into_iter().flat_map(|value| split(value.to_bits())));
     Ok(words)
 }
 
-/// The parameters as one word, for NCO: `40502` is `4,5,2`. `None` when there are options, or the
-/// target is not `a * 10^-b` with both up to 99.
+/// The parameters as one word, for NCO: `40502` is `4,5,2`, and `140502` is stable too. `None` when there
+/// are other options, or the target is not `a * 10^-b` with both up to 99.
 pub fn to_one_word(settings: &Settings) -> Option<u32> {
-    let &[mode, _, _, 0] = &to_cd_values(settings).ok()?[..] else { return None };
-    let words = (0..100).flat_map(|b| (0..100).map(move |a| mode * ONE_WORD + a * 100 + b));
+    let &[mode, _, _, 0 | STABLE] = &to_cd_values(settings).ok()?[..] else { return None };
+    let first = mode * ONE_WORD + u32::from(settings.stable) * STABLE_WORD;
+    let words = (0..100).flat_map(|b| (0..100).map(move |a| first + a * 100 + b));
     words.into_iter().find(|&word| read(&[word]).is_ok_and(|found| found.target == settings.target))
 }
 
 /// The same parameters, with the one-word form spelt out.
 pub(crate) fn expand(words: &[u32]) -> Vec<u32> {
     match *words {
+        [word] if word / STABLE_WORD == 1 => vec![word / ONE_WORD % 10, word / 100 % 100, word % 100, STABLE],
         [word] if word >= ONE_WORD => vec![word / ONE_WORD, word / 100 % 100, word % 100],
         _ => words.to_vec(),
     }
@@ -79,23 +85,25 @@ fn read(words: &[u32]) -> Result<Settings> {
     let target = target(mode.into(), number)?;
     if options & !KNOWN_OPTIONS != 0 {
         return refuse(format!(
-            "options {options} has unknown bits; add 1 (fast) or 2 (best), 4 (progressive), 8 (keep zeros) \
-             and 16 (series)"
+            "options {options} has unknown bits; add 1 (fast) or 2 (best), 4 (progressive), 8 (keep zeros), \
+             16 (series) and 32 (stable)"
         ));
     }
     let floor = match options >> FLOOR_SHIFT {
         0 => None,
         code => Some(floor(libm::ldexp(1.0, code as i32 - FLOOR_BIAS))?),
     };
-    Ok(Settings {
+    let settings = Settings {
         effort: effort((options & EFFORT).into())?,
         progressive: options & PROGRESSIVE != 0,
         keep_zeros: options & KEEP_ZEROS != 0,
         series: options & SERIES != 0,
+        stable: options & STABLE != 0,
         floor,
         missing,
         ..Settings::new(target)
-    })
+    };
+    settings.validate().map(|()| settings)
 }
 
 /// A checked floor.
@@ -197,11 +205,11 @@ mod tests {
             (1, 0, 1e-300),
             (2, 1, 0.1),
             (3, 2, 60.0),
-            (4, 4, f64::MAX),
+            (4, 4 | 32, f64::MAX),
             (6, 6, 0.0),
             (7, 24 | 1075 << 20, 0.5),
         ] {
-            let mut settings = parse(&[6, 0, 0, options]).unwrap();
+            let mut settings = parse(&[4, 1, 0, options]).unwrap();
             settings.target = target(mode, number).unwrap();
             for missing in [None, Some(0.0), Some(-999.0)] {
                 settings.missing = missing;
@@ -233,10 +241,16 @@ mod tests {
             assert_eq!(parse(&[word]), parse(&words));
             assert_eq!(to_one_word(&parse(&words).unwrap()), Some(word));
         }
+        assert_eq!(parse(&[140502]), parse(&[4, 5, 2, 32]));
+        assert_eq!(to_one_word(&parse(&[7, 5, 3, 32]).unwrap()), Some(170503));
         for words in [&[3, 100][..], &[2, 123, 4], &[2, 5, 3, 1], &[2, 5, 3, 0, 0, 0]] {
             assert_eq!(to_one_word(&parse(words).unwrap()), None);
         }
-        assert!([&[40002][..], &[80101], &[40502, 0]].into_iter().all(|words| parse(words).is_err()));
+        assert!(
+            [&[40002][..], &[80101], &[120503], &[240502], &[2, 5, 3, 32], &[40502, 0]]
+                .into_iter()
+                .all(|words| parse(words).is_err())
+        );
     }
 
     #[test]

@@ -119,7 +119,7 @@ impl Stored {
         Ok(Settings {
             fill_bits: self.fill_bits.map(|[real, _]| real),
             imaginary_fill_bits: self.fill_bits.map_or(0, |[_, imaginary]| imaginary),
-            ..if self.is_label { Settings { target: Target::Lossless, floor: None, ..given } } else { given }
+            ..if self.is_label { given.lossless() } else { given }
         })
     }
 

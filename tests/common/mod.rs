@@ -5,6 +5,7 @@ pub mod complex;
 
 use h5z_tucker::{Effort, ElementType, Layout, Settings, Target, compress_bytes, decompress_bytes, inspect};
 use half::f16;
+use std::collections::HashSet;
 
 use ElementType::*;
 pub const TYPES: [ElementType; 11] = [F16, F32, F64, I8, U8, I16, U16, I32, U32, I64, U64];
@@ -29,7 +30,7 @@ pub fn to_bytes(element: ElementType, values: &[f64]) -> Vec<u8> {
 
 /// Each value as a float, and as the integer that a float may not hold.
 #[allow(clippy::unnecessary_cast)]
-fn numbers(element: ElementType, bytes: &[u8]) -> Vec<(f64, i128)> {
+pub fn numbers(element: ElementType, bytes: &[u8]) -> Vec<(f64, i128)> {
     by_type!(element, bytes.as_chunks().0.iter().map(|cell| (f16::from_ne_bytes(*cell).to_f64(), 0)).collect(),
         T => bytes.as_chunks().0.iter().map(|cell| T::from_ne_bytes(*cell)).map(|value| (value as f64, value as i128)).collect())
 }
@@ -72,6 +73,31 @@ pub fn decode(stream: &[u8]) -> h5z_tucker::Result<Vec<u8>> {
 /// The bytes of a file in `tests/frozen`.
 pub fn frozen(name: &str) -> Vec<u8> {
     std::fs::read(format!("{}/tests/frozen/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap()
+}
+
+/// Numbers that break codecs.
+pub const AWKWARD: [f64; 12] = [
+    0.0,
+    -0.0,
+    f64::NAN,
+    f64::INFINITY,
+    f64::NEG_INFINITY,
+    -999.0,
+    1e20,
+    9.97e36,
+    f64::MAX,
+    f64::MIN,
+    1e-310,
+    1.0,
+];
+
+/// Overwrites stretches of `values` with awkward numbers: which one, where, how long, and at what stride.
+pub fn spoil(values: &mut [f64], patches: &[(usize, f64, f64, usize)]) {
+    let count = values.len() as f64;
+    for &(kind, start, length, step) in patches {
+        let stretch = values.iter_mut().skip((start * count) as usize).take(1 + (length * count) as usize);
+        stretch.step_by(step).for_each(|value| *value = AWKWARD[kind]);
+    }
 }
 
 /// Replaces a stream's checksum with the right one.
@@ -121,7 +147,8 @@ pub fn check(bytes: &[u8], layout: &Layout, settings: &Settings, hidden: &[f64])
     let (Some(low), Some(high)) = (originals().min_by(order), originals().max_by(order)) else {
         return Outcome { stream, used: 0.0 };
     };
-    assert!(measured.iter().all(|&(_, after)| low <= after && after <= high), "a value left the range");
+    let is_in_range = measured.iter().all(|&(_, after)| low <= after && after <= high);
+    assert!(is_in_range || settings.stable, "a value left the range");
 
     if settings.keep_zeros {
         assert!(
@@ -139,7 +166,11 @@ pub fn check(bytes: &[u8], layout: &Layout, settings: &Settings, hidden: &[f64])
     };
     let errors: Vec<f64> = measured.iter().map(|&(before, after)| distance(before, after)).collect();
     let spread = root_mean_square(&errors);
-    if element.is_float() && spread.is_normal() && originals().any(|value| value.0.fract() != 0.0) {
+    // Whole numbers may be biased, also among guessed marks that are not whole: at most eight, all exact.
+    let fractions = Vec::from_iter(measured.iter().filter(|(before, _)| before.0.fract() != 0.0));
+    let distinct = HashSet::<u64>::from_iter(fractions.iter().map(|(before, _)| before.0.to_bits()));
+    let is_whole = distinct.len() <= 8 && fractions.iter().all(|(before, after)| before == after);
+    if spread.is_normal() && !is_whole && !settings.stable {
         let count = errors.len() as f64;
         let bias = measured.iter().map(|(before, after)| (after.0 - before.0) / spread).sum::<f64>() / count;
         assert!(bias.abs() <= (3.0 / count.sqrt()).max(0.02), "the mean error is {bias} of the RMSE");
@@ -164,6 +195,18 @@ pub fn check(bytes: &[u8], layout: &Layout, settings: &Settings, hidden: &[f64])
         Target::Rmse(target) => (root_mean_square(&errors), target),
         Target::Psnr(decibels) => {
             (root_mean_square(&errors), distance(low, high) / 2.0 * 10f64.powf(-decibels / 20.0))
+        }
+        Target::Bits(bits) => {
+            let mut coarsest = *settings;
+            coarsest.target = Target::Bits(f64::MIN_POSITIVE);
+            let least = || compress_bytes(bytes, layout, &coarsest).unwrap().len();
+            let budget = bits * errors.len() as f64 / 8.0;
+            assert!(
+                stream.len() as f64 <= budget || stream.len() <= least(),
+                "{} bytes exceed {budget}",
+                stream.len()
+            );
+            (0.0, 1.0)
         }
         Target::MaxError(target) => (errors.iter().copied().fold(0.0, f64::max), target),
         _ => (0.0, 1.0),

@@ -33,8 +33,9 @@ KEYS = TARGETS | {
     "floor": 105,
     "keep_zeros": 106,
     "series": 107,
+    "stable": 108,
 }
-FLAGS = ("lossless", "progressive", "keep_zeros", "series")
+FLAGS = ("lossless", "progressive", "keep_zeros", "series", "stable")
 NUMBERS = ("rel_error", "rmse", "psnr", "max_error", "bits", "max_rel_error", "floor")
 
 
@@ -55,6 +56,7 @@ class Options(TypedDict, total=False):
     floor: float | None
     keep_zeros: bool
     series: bool
+    stable: bool
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -80,6 +82,7 @@ class Tucker(Mapping[str, Any]):
             It is rounded down to a power of two.
         keep_zeros: zeros stay zero, nothing else becomes zero, and no sign changes.
         series: an array of one axis takes the target. Otherwise it is lossless, as a coordinate must be.
+        stable: with max_error, max_rel_error or digits, no later copy under the same target adds error.
     """
 
     rel_error: float | None = None
@@ -96,6 +99,7 @@ class Tucker(Mapping[str, Any]):
     floor: float | None = None
     keep_zeros: bool = False
     series: bool = False
+    stable: bool = False
 
     def __post_init__(self) -> None:
         # Plain Python values survive JSON, which NumPy's scalars do not.

@@ -34,6 +34,9 @@ pub struct CoderArgs {
     /// Apply the target to data of one axis too
     #[arg(long)]
     pub series: bool,
+    /// With --max-error, --digits or --max-rel-error: no later copy under the same target adds error
+    #[arg(long)]
+    pub stable: bool,
     /// How much time to spend on saving bytes
     #[arg(long, value_enum, default_value = "default", ignore_case = true)]
     effort: EffortName,
@@ -49,8 +52,15 @@ pub struct CoderArgs {
 impl CoderArgs {
     /// Refuses an option that none of these targets can use.
     pub fn check(&self, targets: impl IntoIterator<Item = Target>) -> Result<()> {
-        let has_digits = targets.into_iter().any(|target| matches!(target, Target::MaxRelativeError(_)));
+        let targets = Vec::from_iter(targets);
+        let has_digits = targets.iter().any(|target| matches!(target, Target::MaxRelativeError(_)));
         ensure!(self.floor.is_none() || has_digits, "--floor goes with --digits or --max-rel-error");
+        let is_pointwise =
+            |target: &Target| matches!(target, Target::MaxError(_) | Target::MaxRelativeError(_));
+        ensure!(
+            !self.stable || targets.iter().any(is_pointwise),
+            "--stable goes with --max-error, --digits or --max-rel-error"
+        );
         Ok(())
     }
 
@@ -58,6 +68,7 @@ impl CoderArgs {
         let mut settings = Settings::new(target);
         (settings.progressive, settings.series) = (self.progressive, self.series);
         (settings.keep_zeros, settings.floor) = (self.keep_zeros, self.floor);
+        settings.stable = self.stable && matches!(target, Target::MaxError(_) | Target::MaxRelativeError(_));
         settings.effort = match self.effort {
             EffortName::Fast => Effort::Fast,
             EffortName::Default => Effort::Default,

@@ -2,11 +2,13 @@
 
 use super::candidates::{contexts, predictor};
 use super::diagnostics::{Stage, timed, uses};
-use super::job::Signal;
+use super::job::{Bound, Signal};
 use super::rate_control::bias::{Checked, clear};
 use crate::codec::encode::candidates::decomposition::Quantised;
 
-use crate::codec::format::brick::{BodyHeader, BrickKind, CORRECTED, DOUBLE, LOSSY, Reconstruction};
+use crate::codec::format::brick::{
+    BodyHeader, BrickKind, CORRECTED, DOUBLE, LATTICE_KINDS, LOSSY, Reconstruction,
+};
 use crate::codec::format::entropy::Writer;
 use crate::codec::format::restoration::Restoration;
 use crate::codec::kernel::Real;
@@ -62,9 +64,14 @@ impl Signal<'_> {
             };
             header.output.code_sign_map(&mut writer, &reconstruction, &cells.shape, covered);
         }
-        let flags = [(corrections.is_some(), CORRECTED), (size_of::<R>() == 8, DOUBLE)];
-        let first =
-            flags.into_iter().fold(kind as u8 | LOSSY, |first, (set, flag)| first | (u8::from(set) * flag));
+        let flags = [
+            (corrections.is_some(), CORRECTED),
+            (size_of::<R>() == 8, DOUBLE),
+            (self.job.bound != Bound::Exact, LOSSY),
+        ];
+        // Format 3 sends the two kinds on a lattice as 0 and 1, which otherwise have no corrections.
+        let code = kind as u8 - if header.output.lattice.is_some() { LATTICE_KINDS } else { 0 };
+        let first = flags.into_iter().fold(code, |first, (set, flag)| first | (u8::from(set) * flag));
         [masks.head(first), writer.finish()].concat()
     }
 }

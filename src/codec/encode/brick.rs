@@ -12,7 +12,7 @@ pub fn encode(job: &Job) -> Vec<u8> {
         return Vec::new();
     }
     let (winner, brick) = match job.bound {
-        Bound::Exact => (Candidate::Pco, candidates::pco(job.cells, 0)),
+        Bound::Verbatim => (Candidate::Pco, candidates::pco(job.cells, 0)),
         _ => smallest(job, &Candidate::ALL).expect("Pco, if no other"),
     };
     let Job { cells, bound, .. } = job;

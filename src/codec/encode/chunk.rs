@@ -3,9 +3,11 @@
 use super::analyse::padding;
 use super::analyse::survey::looks_missing;
 use super::complex::encode_complex;
+use super::diagnostics::{Stage, timed};
 use super::layer::{add_layer, declared};
 use super::settings::{Settings, Target};
 use super::source::Source;
+use super::stable::stable_values;
 use crate::codec::array::{Layout, Region};
 use crate::codec::format::brick::lossless;
 use crate::codec::format::{Container, Layer};
@@ -27,7 +29,7 @@ pub fn compress_bytes(bytes: &[u8], layout: &Layout, settings: &Settings) -> Res
 }
 
 pub fn check(bytes: &[u8], layout: &Layout, settings: &Settings) -> Result<()> {
-    settings.target.validate()?;
+    settings.validate()?;
     if let Some(floor) = settings.floor {
         if !matches!(settings.target, Target::MaxRelativeError(_)) {
             return Err(Error::InvalidArgument(
@@ -46,9 +48,14 @@ pub fn check(bytes: &[u8], layout: &Layout, settings: &Settings) -> Result<()> {
 pub fn encode(source: Source, settings: &Settings) -> Vec<u8> {
     let layout = source.layout;
     let settings = &settings.for_layout(layout);
+    let stable = timed(Stage::Analyse, || stable_values(source.bytes, layout, settings));
+    let source = Source { bytes: stable.as_deref().unwrap_or(source.bytes), ..source };
     let declared = declared(layout, settings);
     let (background, data) = padding::crop(&source, &declared);
     let mut container = Container { background, ..Container::new(layout) };
+    if settings.stable {
+        container.version = 3;
+    }
     let value = layout.element().value_of(background);
     // With nothing to compare it to, a constant slab must be a very plain mark to count as one.
     let is_mark = declared.contains(&background) || looks_missing(value) && !(0.0..1e19).contains(&value);

@@ -65,6 +65,7 @@ impl Settings {
         Self {
             target: target.unwrap_or(Target::Lossless),
             floor: target.and(self.floor),
+            stable: self.stable && target.is_some(),
             missing: self.missing.filter(|_| index == 0),
             fill_bits,
             imaginary_fill_bits: 0,

@@ -13,6 +13,8 @@ pub struct Preset {
     pub tries_small_bricks: bool,
 
     // Candidates
+    /// Whether lossless coding of whole numbers tries the transform and the predictor beside Pco.
+    pub models_lossless: bool,
     /// Whether a relative bound with a floor is also tried without it.
     pub tries_without_floor: bool,
     pub masks_common_value: When,
@@ -70,6 +72,7 @@ const FAST: Preset = Preset {
     volume_edge: 128,
     longest_matrix: 256,
     tries_small_bricks: false,
+    models_lossless: false,
     tries_without_floor: false,
     masks_common_value: When::Never,
     predictive_margins: [1.25, 0.0, 0.0],
@@ -98,6 +101,7 @@ const FAST: Preset = Preset {
 };
 
 const DEFAULT: Preset = Preset {
+    models_lossless: true,
     tries_without_floor: true,
     masks_common_value: When::Promising,
     predictive_margins: [1.25, 0.8, 0.0],

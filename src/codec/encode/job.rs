@@ -1,10 +1,11 @@
 //! What is asked of one brick.
 
-use crate::codec::encode::Settings;
 use crate::codec::encode::analyse::summary::Summary;
 use crate::codec::encode::effort::Preset;
 use crate::codec::encode::source::Cells;
+use crate::codec::encode::{Settings, Target};
 use crate::codec::format::brick::{Frame, Masks, OutputStage};
+use crate::codec::kernel::larger;
 
 /// What the measured values must keep.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -19,7 +20,22 @@ pub enum Bound {
     /// An error for every value.
     Each(f64),
     Relative(Relative),
+    /// Every bit, by any candidate.
     Exact,
+    /// Every bit, by Pco alone.
+    Verbatim,
+}
+
+impl Bound {
+    /// The bound of mode 4 or 7.
+    pub fn pointwise(settings: &Settings) -> Option<Self> {
+        let floor = settings.floor.map_or(0.0, |floor| f64::from_bits(floor.to_bits() >> 52 << 52));
+        match settings.target {
+            Target::MaxError(each) => Some(Self::Each(each)),
+            Target::MaxRelativeError(share) => Some(Self::Relative(Relative { share, floor })),
+            _ => None,
+        }
+    }
 }
 
 /// Every error is at most `share` of the value's magnitude, or of `floor` if that is more.
@@ -27,6 +43,15 @@ pub enum Bound {
 pub struct Relative {
     pub share: f64,
     pub floor: f64,
+}
+
+impl Relative {
+    #[inline(always)]
+    pub fn holds(self, value: f64, original: f64) -> bool {
+        // A subnormal product is too coarse to test against, so the error is divided.
+        let share = (value - original).abs() / larger(original.abs(), self.floor);
+        (value == original) | (share <= self.share * (1.0 - 4.0 * f64::EPSILON))
+    }
 }
 
 #[derive(Clone, Copy)]

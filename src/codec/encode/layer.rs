@@ -1,10 +1,11 @@
 //! Makes one layer of a chunk: its tiles, its missing values, and the bound of each brick.
 
-use super::analyse::survey::{MARK_GAP, Survey, looks_missing};
+use super::analyse::statistics::SampleStatistics;
+use super::analyse::survey::{Survey, looks_missing};
 use super::analyse::{spectrum, tiling, tiling_probe};
 use super::brick;
 use super::diagnostics::{self, Stage, timed, uses};
-use super::job::{Bound, Job, Relative, most_bias};
+use super::job::{Bound, Job, most_bias};
 use super::rate_control::size;
 use super::settings::{Effort, Settings, Target};
 use super::source::{Cells, SPENT, Source, Tiles};
@@ -29,18 +30,26 @@ pub fn add_layer(
     settings: &Settings,
     paid: usize,
 ) -> Vec<u8> {
-    let plan = Plan { container, source, region, settings, paid };
-    let (long, short) = (tiling::splits(region, settings, true), tiling::splits(region, settings, false));
+    let plan = Plan { container, source, region, settings, paid, is_verbatim: false };
+    let is_lossless = settings.target == Target::Lossless;
+    let verbatim = is_lossless
+        .then(|| Plan { is_verbatim: true, ..plan }.encode(tiling::splits(region, settings, true), None))
+        .flatten();
+    // Other lossless values leave a model nothing to gain, and a progressive stream must read in part.
+    let may_be_whole = || SampleStatistics::of(&source.line()).whole;
+    let has_model =
+        !is_lossless || settings.effort.preset().models_lossless && !settings.progressive && may_be_whole();
     // Long bricks have no seams, but only a pyramid can span them.
-    let first = (long != short)
+    let [long, short] = [true, false].map(|long| tiling::model_splits(region, settings, long));
+    let first = (has_model && long != short)
         .then(|| plan.encode(long, Some(&short)))
         .flatten()
-        .or_else(|| plan.encode(short, None));
+        .or_else(|| has_model.then(|| plan.encode(short, None))?);
     // Intermittent fields do better in small bricks, each with its own bases.
     let small = tiling::small_splits(region, settings).and_then(|splits| {
         Plan { settings: &Settings { effort: Effort::Default, ..*settings }, ..plan }.encode(splits, None)
     });
-    first.into_iter().chain(small).min_by_key(Vec::len).expect("short bricks always do")
+    verbatim.into_iter().chain(first).chain(small).min_by_key(Vec::len).expect("short bricks always do")
 }
 
 #[derive(Clone, Copy)]
@@ -50,6 +59,8 @@ struct Plan<'a> {
     region: &'a Region,
     settings: &'a Settings,
     paid: usize,
+    /// Whether every brick goes through Pco.
+    is_verbatim: bool,
 }
 
 impl Plan<'_> {
@@ -60,22 +71,17 @@ impl Plan<'_> {
         let tiles = Tiles::new(source, region.tiles(&splits).collect(), settings.valid);
         let mut survey = timed(Stage::Analyse, || Survey::new(&tiles, settings.threads, &declared));
         let (any_declared, named) = (survey.whole.count < region.count(), survey.marks.len());
-        match settings.target {
-            Target::Lossless => 0.0,
-            Target::Rmse(tolerance) | Target::MaxError(tolerance) => survey.find_marks(MARK_GAP * tolerance),
-            _ => survey.find_marks(0.0),
-        };
+        if !self.is_verbatim {
+            survey.find_marks(settings.target);
+        }
         let bound = match settings.target {
             Target::RelativeError(ratio) => Bound::Mean(ratio * survey.root_mean_square()),
             Target::Rmse(tolerance) => Bound::Mean(tolerance),
             Target::Psnr(decibels) => Bound::Mean(survey.half_range() * libm::exp10(-decibels / 20.0)),
-            Target::MaxError(tolerance) => Bound::Each(tolerance),
-            Target::MaxRelativeError(share) => {
-                let floor = settings.floor.map_or(0.0, |floor| f64::from_bits(floor.to_bits() >> 52 << 52));
-                Bound::Relative(Relative { share, floor })
-            }
+
             Target::Bits(bits) => Bound::Mean(survey.half_range() / size::first_fineness(bits)),
-            Target::Lossless => Bound::Exact,
+            _ if self.is_verbatim => Bound::Verbatim,
+            _ => Bound::pointwise(settings).unwrap_or(Bound::Exact),
         };
         if let Some(rival) = rival {
             let middle = rival.iter().fold(0, |index, parts| index * parts + parts / 2);
@@ -88,18 +94,16 @@ impl Plan<'_> {
                 return None;
             }
         }
+        // Stable values are on their lattice already.
+        let bound = if settings.stable { Bound::Exact } else { bound };
         let mut container = self.container.clone();
         let found = survey.marks[named..]
             .iter()
             .filter(|&&mark| looks_missing(mark))
             .map(|&mark| element.bits_of(mark));
-        container.note_missing(
-            declared
-                .iter()
-                .copied()
-                .filter(|&bits| any_declared && element.value_of(bits).is_finite())
-                .chain(found),
-        );
+        let declared =
+            declared.iter().copied().filter(|&bits| any_declared && element.value_of(bits).is_finite());
+        container.note_missing(declared.chain(found.filter(|_| settings.target != Target::Lossless)));
 
         let stream = |bounds: &(dyn Fn(usize) -> Bound + Sync)| {
             diagnostics::print(|| {
@@ -108,21 +112,11 @@ impl Plan<'_> {
             let most_bias = most_bias(survey.whole.count);
             let brick = |index: usize, cells: &Cells| {
                 let (marks, summary) = (&survey.marks, &survey.by_tile[index]);
-                Cow::Owned(brick::encode(&Job {
-                    cells,
-                    marks,
-                    summary,
-                    bound: bounds(index),
-                    most_bias,
-                    settings,
-                }))
+                let job = Job { cells, marks, summary, bound: bounds(index), most_bias, settings };
+                Cow::Owned(brick::encode(&job))
             };
-            let mut container = container.clone();
-            container.layers.push(Layer {
-                region: region.clone(),
-                splits: splits.clone(),
-                bricks: tiles.map(settings.threads, brick),
-            });
+            let (mut container, bricks) = (container.clone(), tiles.map(settings.threads, brick));
+            container.layers.push(Layer { region: region.clone(), splits: splits.clone(), bricks });
             container.to_bytes()
         };
         let may_lend = uses("shared_step")

@@ -8,7 +8,7 @@
 //! 3. `rate_control` searches for the coarsest quantisation of each that keeps the bound.
 //! 4. `verify` checks every promise on the values that a reader will get.
 //!
-//! `effort` is the table of what each effort does. Logarithms and powers come from `libm`, so that every
+//! `stable` puts values on a lattice before any of this. `effort` is the table of what each effort does. Logarithms and powers come from `libm`, so that every
 //! system writes the same bytes.
 
 mod analyse;
@@ -25,6 +25,7 @@ pub mod pool;
 mod rate_control;
 mod settings;
 mod source;
+mod stable;
 mod tuning;
 mod verify;
 

@@ -4,7 +4,7 @@
 //! the target that it gets.
 
 use super::analyse::spectrum::{self, Spectrum};
-use super::analyse::survey::{MARK_GAP, Survey};
+use super::analyse::survey::Survey;
 use super::analyse::{padding, tiling};
 use super::chunk::check;
 use super::layer::declared;
@@ -73,8 +73,7 @@ pub fn demand_within(bytes: &[u8], layout: &Layout, extent: &[usize], settings: 
             Tiles::new(source, data.tiles(&tiling::splits(&data, settings, true)).collect(), settings.valid);
         let mut survey = Survey::new(&tiles, settings.threads, &declared);
         // The marks are those that the chunk would have without pooling.
-        let least_gap = if let Target::Rmse(error) = settings.target { MARK_GAP * error } else { 0.0 };
-        let most_error = survey.find_marks(least_gap);
+        let most_error = survey.find_marks(settings.target);
         if survey.whole.count == 0 {
             return Ok(nothing);
         }

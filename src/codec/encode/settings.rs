@@ -95,6 +95,12 @@ pub struct Settings {
     pub floor: Option<f64>,
     /// Values outside this range are missing, and come back bit for bit. It is no parameter of the filter.
     pub valid: Option<[f64; 2]>,
+    /// With [`Target::MaxError`] or [`Target::MaxRelativeError`]: values move to a lattice that depends on the
+    /// target alone, so that no later copy under the same target adds error. Release 1.1 cannot read them.
+    pub stable: bool,
+    /// With `stable`: a value that is off the lattice stays as it is, so every bit comes back.
+    #[doc(hidden)]
+    pub unchanged: bool,
 }
 
 impl Settings {
@@ -102,7 +108,23 @@ impl Settings {
     pub(crate) fn for_layout(&self, layout: &Layout) -> Self {
         let is_exact =
             layout.element() == ElementType::Bool || layout.shape().len() < 2 - usize::from(self.series);
-        Self { target: if is_exact { Target::Lossless } else { self.target }, ..*self }
+        if is_exact { self.lossless() } else { *self }
+    }
+
+    /// Lossless, with the options that still have a meaning.
+    pub(crate) fn lossless(&self) -> Self {
+        Self { target: Target::Lossless, floor: None, stable: false, ..*self }
+    }
+
+    /// Checks the target, and that it can be stable if that is asked.
+    pub(crate) fn validate(&self) -> Result<()> {
+        if self.stable && !matches!(self.target, Target::MaxError(_) | Target::MaxRelativeError(_)) {
+            return Err(Error::InvalidArgument(
+                "stable values need a maximum error (mode 4), or a maximum relative error or digits (mode 7)"
+                    .into(),
+            ));
+        }
+        self.target.validate()
     }
 
     /// The default effort and coder on one thread, with no declared missing value.
@@ -119,6 +141,8 @@ impl Settings {
             series: false,
             floor: None,
             valid: None,
+            stable: false,
+            unchanged: false,
         }
     }
 }

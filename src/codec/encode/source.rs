@@ -1,7 +1,7 @@
 //! The values that the encoder is given, and what it may do with each.
 
 use crate::codec::array::{BLOCK, Bytes, ElementType, Layout, Region, block};
-use crate::codec::kernel::{parallel, simd};
+use crate::codec::kernel::{Buffer, parallel, simd};
 
 /// In a rewrite: an earlier brick already holds this value.
 pub const KEPT: u8 = 1;
@@ -28,6 +28,12 @@ pub struct Cells<'a> {
 }
 
 impl<'a> Source<'a> {
+    /// All the cells, as one axis.
+    pub fn line(&self) -> Cells<'a> {
+        let (element, shape) = (self.layout.element(), vec![self.layout.count()]);
+        Cells { element, shape, bytes: Bytes::Borrowed(self.bytes), history: None, valid: None }
+    }
+
     pub fn cells(&self, region: &Region) -> Cells<'a> {
         let (element, chunk) = (self.layout.element(), self.layout.shape());
         let history = self.history.map(|history| region.gather(chunk, history, 1));
@@ -70,6 +76,31 @@ impl<'a> Tiles<'a> {
 impl Cells<'_> {
     pub fn count(&self) -> usize {
         self.bytes.len() / self.element.size()
+    }
+
+    /// Doubles that `convert` makes of the values, a block at a time. It sees NaN where `covered` is set.
+    pub fn map(&self, covered: Option<&[u8]>, mut convert: impl FnMut(&[f64], &mut [f64])) -> Cells<'static> {
+        let (mut bytes, mut open) = (Buffer::<u8>::scratch(8 * self.count()), block());
+        let numbers: &mut [f64] = bytemuck::cast_slice_mut(&mut bytes);
+        self.for_each_block(&[], |start, values| {
+            let out = &mut numbers[start..][..values.len()];
+            let Some(covered) = covered else { return convert(values, out) };
+            let cells = open.iter_mut().zip(values).zip(&covered[start..]);
+            simd!(
+                cells.for_each(
+                    |((open, &value), &covered)| *open = if covered != 0 { f64::NAN } else { value }
+                )
+            );
+            let values = &open[..values.len()];
+            convert(values, out)
+        });
+        Cells {
+            element: ElementType::F64,
+            shape: self.shape.clone(),
+            bytes: Bytes::Copied(bytes),
+            history: None,
+            valid: None,
+        }
     }
 
     /// Visits the values a block at a time, with the block's first cell. Kept cells and those

@@ -1,9 +1,9 @@
 //! Checks a brick's promises on the values that a reader will get.
 
-use super::job::{Bound, Job, Relative, Signal, Tolerance};
+use super::job::{Bound, Job, Signal, Tolerance};
 use crate::codec::array::{ElementType, block};
 use crate::codec::format::brick::{OutputStage, Reconstruction};
-use crate::codec::kernel::{Real, larger, moments_by, simd};
+use crate::codec::kernel::{Real, moments_by, simd};
 
 /// Sums of squares below these may have lost their terms to underflow, in `f64` and in `f32`.
 const FAINT: f64 = 1e-280;
@@ -103,6 +103,9 @@ impl Signal<'_> {
             });
             let mut faults =
                 Faults { values, originals, start, count: cells.count(), listed: &mut verdict.listed };
+            if bound == Bound::Exact {
+                return faults.list(|value, original| value.to_bits() != original.to_bits());
+            }
             reachable
                 .iter()
                 .for_each(|&mark| faults.list(move |value, original| value == mark && original != mark));
@@ -111,13 +114,8 @@ impl Signal<'_> {
                     ((value > 0.0) != (original > 0.0)) | ((value < 0.0) != (original < 0.0))
                 });
             }
-            if let Bound::Relative(Relative { share, floor }) = bound {
-                // A subnormal product is too coarse to test against, so the error is divided.
-                let share = share * (1.0 - 4.0 * f64::EPSILON);
-                faults.list(move |value, original| {
-                    let is_within = (value - original).abs() / larger(original.abs(), floor) <= share;
-                    (value != original) & !is_within
-                });
+            if let Bound::Relative(relative) = bound {
+                faults.list(move |value, original| !relative.holds(value, original));
             }
             let values = &*values;
             let (sum, squares) = simd!(moments_by(

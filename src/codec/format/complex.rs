@@ -21,7 +21,9 @@ impl<'a> Parts<'a> {
         brick.extend_from_slice(self.missing);
         let layer = || Layer::single(Region::whole(layout.shape()), Cow::Owned(brick));
         let layers = (layout.count() > 0).then(layer).into_iter().collect();
-        Container { layers, ..Container::new(layout) }.to_bytes()
+        // The first byte of a part has its version.
+        Container { version: self.planes[0][0].max(self.planes[1][0]) >> 4, layers, ..Container::new(layout) }
+            .to_bytes()
     }
 
     fn parse(container: &'a Container) -> Result<Self> {

@@ -5,8 +5,8 @@ use crate::codec::array::{ElementType, Layout, Region};
 use crate::error::{Error, Result, intact};
 use std::borrow::Cow;
 
-/// Format 2 only adds to format 1, so one reader serves both.
-const VERSION: u8 = 2;
+/// Each format only adds to the one before, so one reader serves all.
+const LATEST_VERSION: u8 = 3;
 /// Flags beside the rank.
 const HAS_VALUES: u8 = 0x40;
 const ONE_BRICK: u8 = 0x80;
@@ -17,6 +17,8 @@ pub const MOST_MISSING: usize = 12;
 
 #[derive(Clone)]
 pub struct Container<'a> {
+    /// The format. It is 2 unless the chunk needs a later one, so that older releases read all that they can.
+    pub version: u8,
     pub layout: Layout,
     /// The bits of every cell that no brick writes.
     pub background: u64,
@@ -85,7 +87,14 @@ impl<'a> Layer<'a> {
 
 impl<'a> Container<'a> {
     pub fn new(layout: &Layout) -> Self {
-        Self { layout: layout.clone(), background: 0, missing: Vec::new(), stamp: None, layers: Vec::new() }
+        Self {
+            version: 2,
+            layout: layout.clone(),
+            background: 0,
+            missing: Vec::new(),
+            stamp: None,
+            layers: Vec::new(),
+        }
     }
 
     pub fn to_bytes(&self) -> Vec<u8> {
@@ -94,7 +103,7 @@ impl<'a> Container<'a> {
         let one_brick =
             matches!(&self.layers[..], [only] if only.region.shape == shape && only.bricks.len() == 1);
         let mut out = vec![
-            VERSION << 4 | element as u8,
+            self.version << 4 | element as u8,
             shape.len() as u8 | (u8::from(has_values) * HAS_VALUES) | (u8::from(one_brick) * ONE_BRICK),
         ];
         shape.iter().for_each(|&n| put_varint(&mut out, n));
@@ -124,7 +133,7 @@ impl<'a> Container<'a> {
         intact(crc32fast::hash(body) == u32::from_le_bytes(*checksum), "the checksum does not match")?;
         let mut cursor = Cursor(body);
         let (first, second) = (cursor.byte()?, cursor.byte()?);
-        if first >> 4 > VERSION {
+        if first >> 4 > LATEST_VERSION {
             return Err(Error::TooNew(first >> 4));
         }
         intact(first >> 4 > 0, "it has no format version")?;
@@ -132,7 +141,7 @@ impl<'a> Container<'a> {
         let shape: Vec<usize> = (0..second & 0x3f).map(|_| cursor.varint()).collect::<Result<_>>()?;
         let layout = Layout::new(element, &shape)
             .map_err(|_| Error::Damaged("it claims more than 32 axes or 2^32 values"))?;
-        let mut container = Self::new(&layout);
+        let mut container = Self { version: (first >> 4).max(2), ..Self::new(&layout) };
         if second & HAS_VALUES != 0 {
             let lead = cursor.byte()?;
             let count = usize::from(lead & !HAS_STAMP);

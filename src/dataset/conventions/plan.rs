@@ -198,7 +198,7 @@ pub fn chunk_settings(meaning: &Meaning, dataset: &Settings, chunk: &[u8]) -> Se
     settings.missing = marks.get(1).map(|&bits| meaning.number(bits));
     let limits = settings.valid.into_iter().flatten();
     if marks.len() > 2 || !settings.missing.into_iter().chain(limits).all(fits_a_double) {
-        settings.target = Target::Lossless;
+        settings = settings.lossless();
     }
     settings
 }

@@ -1,10 +1,10 @@
 //! Turns a bound relative to each value into a plain one on logarithms.
 
-use crate::codec::array::{Bytes, ElementType};
+use crate::codec::array::ElementType;
 use crate::codec::encode::job::Relative;
 use crate::codec::encode::source::Cells;
 use crate::codec::format::brick::curve::{Curve, FLOOR_EXPONENTS, power_of_two};
-use crate::codec::kernel::{Buffer, simd};
+use crate::codec::kernel::simd;
 use std::f64::consts::{LOG2_E, SQRT_2};
 
 /// The logarithm of a positive number to about 14 digits, in steps that vectorise.
@@ -34,34 +34,20 @@ impl Relative {
     }
 }
 
-/// The numbers that `curve` turns into the cells' values, and NaN where `covered` is set.
+/// The numbers that `curve` turns into these values. NaN stays NaN.
+pub fn take_logarithms(curve: Curve, values: &[f64], out: &mut [f64]) {
+    let pairs = out.iter_mut().zip(values);
+    let Some(floor) = curve.floor else {
+        return simd!(pairs.for_each(|(number, &value)| *number = if value.is_nan() { value } else { log2(value.abs()) }));
+    };
+    let (knee, size) = (floor as f64 - LOG2_E, power_of_two(floor));
+    simd!(for (number, &value) in pairs {
+        let curved = (log2(value.abs()) - knee).copysign(value);
+        *number = if value.abs() > size { curved } else { value * (LOG2_E / size) };
+    })
+}
+
+/// The same for a brick, with NaN where `covered` is set.
 pub fn logarithms(cells: &Cells, curve: Curve, covered: Option<&[u8]>) -> Cells<'static> {
-    let mut bytes = Buffer::<u8>::scratch(8 * cells.count());
-    let numbers: &mut [f64] = bytemuck::cast_slice_mut(&mut bytes);
-    cells.for_each_block(&[], |start, values| {
-        let pairs = numbers[start..].iter_mut().zip(values);
-        match curve.floor {
-            None => simd!(pairs.for_each(|(number, value)| *number = log2(value.abs()))),
-            Some(floor) => {
-                let (knee, size) = (floor as f64 - LOG2_E, power_of_two(floor));
-                simd!(for (number, &value) in pairs {
-                    let curved = (log2(value.abs()) - knee).copysign(value);
-                    *number = if value.abs() > size { curved } else { value * (LOG2_E / size) };
-                })
-            }
-        }
-    });
-    simd!(
-        numbers
-            .iter_mut()
-            .zip(covered.unwrap_or_default())
-            .for_each(|(number, &covered)| *number = if covered != 0 { f64::NAN } else { *number })
-    );
-    Cells {
-        element: ElementType::F64,
-        shape: cells.shape.clone(),
-        bytes: Bytes::Copied(bytes),
-        history: None,
-        valid: None,
-    }
+    cells.map(covered, |values, out| take_logarithms(curve, values, out))
 }

@@ -1,6 +1,6 @@
 //! The first stage: what the values are like, which of them are measurements, and how they are tiled.
 
-mod logarithms;
+pub mod logarithms;
 mod masks;
 pub mod padding;
 mod sign_map;
@@ -14,6 +14,7 @@ pub mod tiling_probe;
 use super::diagnostics::uses;
 use super::job::{Bound, Job, Signal, Tolerance};
 use super::source::{Cells, SPENT};
+use super::stable::Points;
 use super::tuning;
 use crate::codec::format::brick::{Masks, OutputStage};
 use crate::codec::kernel::simd;
@@ -61,12 +62,17 @@ impl<'a> Analysis<'a> {
         analysis
     }
 
-    /// Sets the zeros and signs aside if they are kept, and takes logarithms under a relative bound.
+    /// Sets the zeros and signs aside if they are kept. The numbers are then the values, their logarithms
+    /// under a relative bound, or their places on the lattice of stable values.
     fn find_numbers(&mut self) {
         let Job { cells, summary, marks, bound, settings, .. } = *self.job;
-        let curve =
-            if let Bound::Relative(relative) = bound { Some(relative.curve(cells.element)) } else { None };
-        let keeps_signs = settings.keep_zeros || curve.is_some_and(|curve| curve.floor.is_none());
+        let points = Points::of(cells.element, settings);
+        let curve = match bound {
+            Bound::Relative(relative) => Some(relative.curve(cells.element)),
+            _ => points.and_then(|points| points.curve),
+        };
+        let keeps_signs =
+            settings.keep_zeros && bound != Bound::Exact || curve.is_some_and(|curve| curve.floor.is_none());
         if keeps_signs && summary.low <= 0.0 && summary.high >= 0.0 {
             self.masks.add_zeros(cells);
             self.summary = Summary::of(cells, &[marks, &[0.0]].concat());
@@ -77,9 +83,13 @@ impl<'a> Analysis<'a> {
         if keeps_signs {
             self.output.keep_signs(cells, marks, &self.summary, covered);
         }
-        if let Some(curve) = curve {
-            self.summary =
-                Summary::of(self.numbers.insert(logarithms::logarithms(cells, curve, covered)), &[]);
+        if let Some((numbers, lattice)) = points.map(|points| points.numbers(cells, covered)) {
+            (self.numbers, self.output.lattice, self.whole) = (Some(numbers), Some(lattice), true);
+        } else {
+            self.numbers = curve.map(|curve| logarithms::logarithms(cells, curve, covered));
+        }
+        if let Some(numbers) = &self.numbers {
+            self.summary = Summary::of(numbers, &[]);
             return;
         }
         let rounding_helps = matches!(self.tolerance, Tolerance::Each(_))
@@ -91,8 +101,11 @@ impl<'a> Analysis<'a> {
     /// What a lossy candidate codes, if there is anything that one can.
     pub fn signal(&self) -> Option<Signal<'_>> {
         let Self { job, ref masks, ref output, ref summary, whole, tolerance, .. } = *self;
-        // The output stage sends values as doubles, which the largest integers do not fit.
-        let fits = !output.is_needed() || job.cells.element.widening_error(job.summary.magnitude()) == 0.0;
+        // Doubles do not hold the largest integers, so these can neither be checked to the bit nor be sent
+        // by the output stage. And only whole numbers come back exact from corrections.
+        let is_exact = job.bound == Bound::Exact;
+        let are_doubles = job.cells.element.widening_error(job.summary.magnitude()) == 0.0;
+        let fits = (are_doubles || !is_exact && !output.is_needed()) && (whole || !is_exact);
         let numbers = self.numbers.as_ref().unwrap_or(job.cells);
         (fits && summary.low < summary.high).then_some(Signal {
             job,
@@ -113,7 +126,7 @@ fn tolerance(job: &Job) -> Tolerance {
         Bound::Step { step, .. } => Tolerance::Mean { each: step / 12f64.sqrt(), cells: job.summary.count },
         Bound::Each(each) => Tolerance::Each(each),
         Bound::Relative(relative) => Tolerance::Each(relative.tolerance(job.cells.element)),
-        Bound::Exact => Tolerance::Each(0.0),
+        Bound::Exact | Bound::Verbatim => Tolerance::Each(0.0),
     }
 }
 

@@ -13,6 +13,8 @@ pub struct SampleStatistics {
     pub whole: bool,
     /// The bits of the most common value, and its share of the cells.
     pub common: (u64, f64),
+    /// One cell that holds it.
+    pub common_cell: usize,
     /// The share of cells that hold the common value while their neighbour does not, or the reverse.
     pub borders: f64,
     /// A hopeful guess at lossless bits for each value.
@@ -88,8 +90,8 @@ impl SampleStatistics {
         let pair = |cell: usize| {
             (element.bits_at(&cells.bytes, cell), element.bits_at(&cells.bytes, last.min(cell + 1)))
         };
-        let pairs: Vec<(u64, u64)> =
-            scattered(last + 1, PAIRS.min(16 + last / 4).min(last + 1)).map(pair).collect();
+        let drawn = || scattered(last + 1, PAIRS.min(16 + last / 4).min(last + 1));
+        let pairs: Vec<(u64, u64)> = drawn().map(pair).collect();
         let (value_bits, (common, count)) = tally(pairs.iter().map(|pair| pair.0));
         let (step_bits, _) =
             tally(pairs.iter().map(|&(a, b)| {
@@ -102,6 +104,7 @@ impl SampleStatistics {
                 .map(|pair| element.value_of(pair.0))
                 .all(|value| !value.is_finite() || value == value.trunc()),
             common: (common, share(count)),
+            common_cell: drawn().zip(&pairs).find(|(_, pair)| pair.0 == common).map_or(0, |(cell, _)| cell),
             borders: share(pairs.iter().filter(|&&(a, b)| (a == common) != (b == common)).count()),
             // So few pairs cannot tell many distinct values from noise.
             lossless_bits: Some(value_bits.min(step_bits))

@@ -2,6 +2,7 @@
 
 use super::spectrum::Spectrum;
 use super::summary::{Summary, extremes};
+use crate::codec::encode::Target;
 use crate::codec::encode::source::{Cells, Tiles};
 use crate::codec::kernel::{simd, sum_by};
 
@@ -11,7 +12,7 @@ const DEEPEST: usize = 4;
 const LIKELY_GAP: f64 = 0.25;
 const LONE_GAP: f64 = 8.0;
 /// Under an absolute target, an undeclared mark lies at least this many targets from the rest.
-pub const MARK_GAP: f64 = 4.0;
+const MARK_GAP: f64 = 4.0;
 
 /// Whether a value is one that people use to mean "missing": all nines, a huge power of ten,
 /// netCDF's default, or the end of a type's range.
@@ -89,9 +90,14 @@ impl<'a> Survey<'a> {
         self.fold(([f64::INFINITY, f64::NEG_INFINITY], [0; 2]), measure, merge)
     }
 
-    /// Adds the values that lie far from the rest, and more than `least_gap` from them, to the marks.
-    /// Returns the largest absolute target under which the same ones are found.
-    pub fn find_marks(&mut self, least_gap: f64) -> f64 {
+    /// Adds the values that lie far from the rest to the marks. Returns the largest absolute target under
+    /// which the same ones are found.
+    pub fn find_marks(&mut self, target: Target) -> f64 {
+        let least_gap = match target {
+            Target::Rmse(tolerance) | Target::MaxError(tolerance) => MARK_GAP * tolerance,
+            Target::Lossless => MARK_GAP,
+            _ => 0.0,
+        };
         if !self.whole.may_have_gap(DEEPEST, 0.99 * LIKELY_GAP)
             || self.whole.high - self.whole.low <= least_gap
         {

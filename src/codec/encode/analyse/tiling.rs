@@ -11,11 +11,20 @@ use crate::codec::format::brick::MOST_VALUES;
 /// edge, and so does what a basis can find. With `long`, maps and lines keep edges that only a
 /// pyramid can span.
 pub fn splits(region: &Region, settings: &Settings, long: bool) -> Vec<usize> {
+    if settings.target == Target::Lossless {
+        cut(region, usize::MAX, 1 << 20)
+    } else {
+        model_splits(region, settings, long)
+    }
+}
+
+/// The same for bricks that may have a model.
+pub fn model_splits(region: &Region, settings: &Settings, long: bool) -> Vec<usize> {
     let shape = &region.shape;
     let long_axes = shape.iter().filter(|&&n| n > 4).count();
     let is_flat = shape.iter().filter(|&&n| n >= 32).count() < 3;
     let (edge, most) = match long_axes {
-        _ if settings.target == Target::Lossless || is_line(shape) => (usize::MAX, 1 << 20),
+        _ if is_line(shape) => (usize::MAX, 1 << 20),
         3.. if settings.progressive => (LONGEST_AXIS, MOST_VALUES),
         _ if settings.progressive => (128, 1 << 21),
         _ if long && uses("long_bricks") && is_flat && shape.iter().any(|&n| n > 256) => {
@@ -25,6 +34,12 @@ pub fn splits(region: &Region, settings: &Settings, long: bool) -> Vec<usize> {
         2 => (256, 1 << 21),
         _ => (128, 1 << 21),
     };
+    cut(region, edge, most)
+}
+
+/// Splits that give bricks of at most `most` cells, and of at most `edge` on each axis.
+fn cut(region: &Region, edge: usize, most: usize) -> Vec<usize> {
+    let shape = &region.shape;
     // A long edge pays for its matrix only over as many fibres.
     let edge_for = |n: usize| match region.count() / n {
         _ if edge == usize::MAX => edge,

@@ -19,7 +19,8 @@ pub fn prefers_matrices(cells: &Cells, marks: &[f64], bound: Bound, preset: &Pre
             return marks.is_empty()
                 && prefers_matrices(&numbers, &[], Bound::Each(relative.tolerance(cells.element)), preset);
         }
-        Bound::Step { .. } | Bound::Exact => return false,
+        Bound::Step { .. } | Bound::Verbatim => return false,
+        Bound::Exact => (0.5, Goal::Step(2.0 * tuning::CORE_STEP)),
     };
     let summary = Summary::of(cells, marks);
     let (mean, spread) = (summary.sum / summary.count as f64, (summary.high - summary.low) / error);

@@ -22,8 +22,10 @@ impl Signal<'_> {
     }
 
     pub fn frame_for(&self, error: f64) -> Option<Frame> {
-        let (element, avoided) =
-            (self.numbers.element, if self.output.curve.is_some() { &[] } else { self.job.marks });
+        let (element, avoided) = (
+            self.numbers.element,
+            if self.output.curve.is_some() || self.output.lattice.is_some() { &[] } else { self.job.marks },
+        );
         let mut frame =
             Frame::new(element, self.summary, if self.whole { error.max(0.25) } else { error }, avoided)?;
         frame.whole = self.whole

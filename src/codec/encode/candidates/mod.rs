@@ -128,7 +128,9 @@ fn common_value(analysis: &Analysis) -> Option<f64> {
 
 /// The common value as a number that predictive quantisation should hit exactly.
 fn plateau(analysis: &Analysis) -> Option<f64> {
-    analysis.signal().filter(|signal| signal.output.curve.is_none()).and(common_value(analysis))
+    let (numbers, cell) = (analysis.signal()?.numbers, analysis.statistics.common_cell);
+    let number = numbers.element.value_of(numbers.element.bits_at(&numbers.bytes, cell));
+    common_value(analysis).and(Some(number).filter(|number| number.is_finite()))
 }
 
 /// Whether a mask of the common value is likely to save more than it takes.

@@ -1,7 +1,7 @@
 //! Keeps a bound with corrections: whole steps that are added to a model, or to nothing.
 
 use crate::codec::encode::assemble::Trial;
-use crate::codec::encode::job::{MARGIN, Signal, Tolerance};
+use crate::codec::encode::job::{Bound, MARGIN, Signal, Tolerance};
 
 use crate::codec::encode::tuning;
 use crate::codec::format::brick::Frame;
@@ -37,7 +37,9 @@ impl Signal<'_> {
                     (tuning::CORRECTION_AIM * self.budget(&frame) / verdict.squares).sqrt().clamp(0.5, 2.0)
                 }
                 // Rounding to a coarse type can break a relative bound too often for a list.
-                _ if self.output.curve.is_some() && listed > count / tuning::CELLS_FOR_A_LISTED_ONE => {
+                _ if matches!(self.job.bound, Bound::Relative(_))
+                    && listed > count / tuning::CELLS_FOR_A_LISTED_ONE =>
+                {
                     tuning::STEP_BACKOFF
                 }
                 _ if verdict.holds => 1.0,

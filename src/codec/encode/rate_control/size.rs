@@ -16,7 +16,7 @@ pub fn search(
     progressive: bool,
     within: impl Fn(Bound) -> Vec<u8>,
 ) -> Vec<u8> {
-    let exact = within(Bound::Exact);
+    let exact = within(Bound::Verbatim);
     if exact.len() <= budget || !half_range.is_normal() {
         return exact;
     }

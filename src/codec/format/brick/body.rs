@@ -34,17 +34,21 @@ impl BodyHeader {
         self.progressive =
             kind == BrickKind::Progressive || kind == BrickKind::Unbanded && channel.flag(self.progressive);
         self.frame.code(channel, kind.is_of_format_1());
-        let has_more = self.frame.trim.is_some() || self.restoration.is_some() || self.output.is_needed();
-        if kind.is_of_format_1() || !channel.flag(has_more) {
-            return;
+        let OutputStage { curve, gap, .. } = self.output;
+        let has_more =
+            self.frame.trim.is_some() || self.restoration.is_some() || curve.is_some() || gap.is_some();
+        if !kind.is_of_format_1() && channel.flag(has_more) {
+            if channel.flag(self.frame.trim.is_some()) {
+                self.frame.trim.get_or_insert_default().code(channel);
+            }
+            if channel.flag(self.restoration.is_some()) {
+                self.restoration.get_or_insert_default().code(channel, shape.len());
+            }
+            self.output.code_head(channel, element, shape);
         }
-        if channel.flag(self.frame.trim.is_some()) {
-            self.frame.trim.get_or_insert_default().code(channel);
+        if let Some(lattice) = &mut self.output.lattice {
+            lattice.code(channel, element, self.output.curve.is_some());
         }
-        if channel.flag(self.restoration.is_some()) {
-            self.restoration.get_or_insert_default().code(channel, shape.len());
-        }
-        self.output.code_head(channel, element, shape);
     }
 
     /// Reads the model. A progressive one stops after `limit` bytes of the body.

@@ -39,6 +39,9 @@ impl BrickKind {
     }
 }
 
+/// With [`CORRECTED`], kinds 0 and 1 stand for the kinds this much higher, on a lattice.
+pub const LATTICE_KINDS: u8 = 6;
+
 /// The other bits of the first byte.
 pub const MASKED: u8 = 0x08;
 /// Some cells show what lies under the brick.

@@ -4,6 +4,7 @@ mod body;
 pub mod curve;
 mod frame;
 mod head;
+mod lattice;
 pub mod lossless;
 mod masks;
 mod output;
@@ -12,7 +13,8 @@ mod reconstruction;
 
 pub use body::BodyHeader;
 pub use frame::{EXPONENTS, Frame, Trim};
-pub use head::{BrickKind, CORRECTED, DOUBLE, LOSSY, MOST_VALUES};
+pub use head::{BrickKind, CORRECTED, DOUBLE, LATTICE_KINDS, LOSSY, MOST_VALUES};
+pub use lattice::{Lattice, Numbering};
 pub use masks::{Content, Masks};
 pub use output::OutputStage;
 pub use read::{Brick, Role};

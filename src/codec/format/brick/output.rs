@@ -1,6 +1,7 @@
-//! The last stage of a lossy brick: a curve, and the side of zero that each value is on.
+//! The last stage of a brick with a model or corrections: a lattice, a curve, and the sign of each value.
 
 use super::curve::Curve;
+use super::lattice::Lattice;
 use super::reconstruction::Reconstruction;
 use crate::codec::array::{BLOCK, ElementType, block};
 use crate::codec::format::entropy::{Bit, Channel, code_bitmap, code_unsigned};
@@ -8,6 +9,7 @@ use crate::codec::kernel::{Real, larger, simd, smaller};
 
 #[derive(Clone, Default)]
 pub struct OutputStage {
+    pub lattice: Option<Lattice>,
     /// With the least and the greatest value that it may give.
     pub curve: Option<(Curve, [f64; 2])>,
     /// The negative and the positive value nearest to zero. Each cell stays on its side of them.
@@ -22,7 +24,7 @@ fn code_pair(channel: &mut impl Channel, element: ElementType, pair: [f64; 2]) -
 
 impl OutputStage {
     pub fn is_needed(&self) -> bool {
-        self.curve.is_some() || self.gap.is_some()
+        self.lattice.is_some() || self.curve.is_some() || self.gap.is_some()
     }
 
     /// Codes what comes before the model.
@@ -99,6 +101,9 @@ impl OutputStage {
 
     /// Finishes the cells from `start` on.
     pub fn apply(&self, start: usize, values: &mut [f64]) {
+        if let Some(lattice) = self.lattice {
+            lattice.apply(values);
+        }
         let negative = self.negative.get(start..).unwrap_or_default();
         if let Some((curve, [low, high])) = self.curve {
             curve.apply(values);

@@ -1,7 +1,8 @@
 //! From a brick's bytes to its values.
 
 use super::body::{BodyHeader, write_values};
-use super::head::{BrickKind, CORRECTED, DOUBLE, GAPS, LOSSY, MASKED, MOST_VALUES};
+use super::head::{BrickKind, CORRECTED, DOUBLE, GAPS, LATTICE_KINDS, LOSSY, MASKED, MOST_VALUES};
+use super::lattice::Lattice;
 use super::lossless;
 use super::masks::{Content, LATER_BITMAP, Masks};
 use super::reconstruction::Reconstruction;
@@ -32,12 +33,16 @@ pub struct Brick<'a> {
     body: &'a [u8],
 }
 
+fn has_lattice(flags: u8) -> bool {
+    flags & CORRECTED != 0 && flags & 7 < 2
+}
+
 impl<'a> Brick<'a> {
     /// Checks the brick's kind against its shape, and decodes nothing.
     pub fn parse(bytes: &'a [u8], element: ElementType, shape: Vec<usize>) -> Result<Self> {
         let mut cursor = Cursor(bytes);
         let flags = cursor.byte()?;
-        let kind = BrickKind::ALL[usize::from(flags & 7)];
+        let kind = BrickKind::ALL[usize::from((flags & 7) + LATTICE_KINDS * u8::from(has_lattice(flags)))];
         let masks = if flags & MASKED != 0 { cursor.sized()? } else { &[] };
         intact(
             (flags & GAPS != 0) == masks.first().is_some_and(|tag| tag & !LATER_BITMAP == 0),
@@ -58,8 +63,10 @@ impl<'a> Brick<'a> {
         self.flags & LOSSY != 0
     }
 
+    /// Whether it has a lossy model that cannot be read in part.
     pub fn is_compact(&self) -> bool {
         matches!(self.kind, BrickKind::Compact | BrickKind::Banded)
+            && (self.is_lossy() || has_lattice(self.flags))
     }
 
     /// The brick's part in each of its cells.
@@ -97,6 +104,7 @@ impl<'a> Brick<'a> {
         if self.kind.is_of_format_1() {
             reader.open_plain_lanes();
         }
+        header.output.lattice = has_lattice(self.flags).then(Lattice::default);
         header.code(&mut reader, self.kind, self.element, &self.shape);
         (header, reader)
     }
