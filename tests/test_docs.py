@@ -12,7 +12,7 @@ import h5py
 import pytest
 from conftest import COMMAND, ROOT, field, make, run, write_netcdf
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "plugin/python/README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FENCE = re.compile(r"^( *)```(.*)\n((?s:.*?))^\1```$", re.MULTILINE)
 # These build, install, benchmark or fuzz the tree that the test runs in, and so are not run as they stand.
 SETUP = re.compile(r"^(make|pip (install|wheel)|cargo (bench|\+nightly fuzz))( .*)?$", re.MULTILINE)

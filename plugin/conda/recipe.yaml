@@ -16,6 +16,8 @@ build:
     - if: unix
       then: export H5Z_TUCKER_NO_COMMAND=1
       else: set H5Z_TUCKER_NO_COMMAND=1
+    # The library links its crates statically, so their licences go with it.
+    - cargo-bundle-licenses --format yaml --output THIRDPARTY.yml
     - python -m pip install . --no-deps --no-build-isolation
     # conda-forge's HDF5 looks for plugins in lib/hdf5/plugin. Windows gets only the Python package.
     - if: unix
@@ -25,6 +27,7 @@ requirements:
   build:
     - ${{ compiler("c") }}
     - ${{ compiler("rust") }}
+    - cargo-bundle-licenses
     - if: unix
       then: make
   host:
@@ -57,3 +60,4 @@ about:
   license_file:
     - LICENSE-APACHE
     - LICENSE-MIT
+    - THIRDPARTY.yml

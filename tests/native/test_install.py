@@ -167,6 +167,28 @@ def test_direct_chunks_with_every_way_to_link(shell, link, has_tucker, has_hdf5)
     check_direct()
 
 
+def find_package(folder, search, request=""):
+    """The Fortran module's path, as CMake finds it, or None."""
+    (folder / "CMakeLists.txt").write_text(
+        "cmake_minimum_required(VERSION 3.19)\nproject(a NONE)\n"
+        f"find_package(h5z_tucker {request} REQUIRED PATHS {search} NO_DEFAULT_PATH)\n"
+        'message("module=${h5z_tucker_FORTRAN_SOURCE}")\n'
+    )
+    found = run("cmake", "--fresh", "-S", folder, "-B", folder / "build", check=False)
+    return None if found.returncode else found.stderr.partition("module=")[2].strip()
+
+
+def test_cmake_keeps_to_the_versions_asked_for(prefix, tmp_path):
+    served = ["1", "1.0", f"{VERSION} EXACT", f"1.0...{VERSION}", "1.0...<2", "0.9...3"]
+    refused = ["0.9", "1.99", "2", "1.0 EXACT", f"1.0...<{VERSION}", "1.0...1.0.9", "1.99...3"]
+    assert [request for request in served + refused if find_package(tmp_path, prefix, request)] == served
+
+
+def test_cmake_finds_the_prefix_through_a_linked_folder(prefix, tmp_path):
+    (tmp_path / "lib").symlink_to(prefix / "lib")
+    assert find_package(tmp_path, tmp_path) == f"{prefix}/include/h5z_tucker.f90"
+
+
 def test_cmake_project(shell, prefix):
     shell(f"cmake -S . -B build -DCMAKE_PREFIX_PATH={prefix} && cmake --build build")
     shell("build/heat && build/direct_chunk && build/heat_fortran")
