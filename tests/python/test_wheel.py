@@ -98,8 +98,8 @@ def test_any_order_of_imports_works_beside_other_filters(data, imports):
     assert_bound(data, np.load("back.npy"), RMSE, 0.05)
 
 
-def test_the_import_loads_no_host_and_sets_no_variable():
-    code = "import os, sys, h5z_tucker; print({'h5py', 'netCDF4', 'zarr', 'HDF5_PLUGIN_PATH'} & {*sys.modules, *os.environ})"
+def test_the_import_loads_no_host():
+    code = "import sys, h5z_tucker; print({'h5py', 'netCDF4', 'zarr'} & {*sys.modules})"
     assert python(code) == "set()\n"
 
 

@@ -1,6 +1,7 @@
-"""Registers the filter with each Python package's own copy of HDF5.
+"""Registers the filter with h5py's and netCDF4's own copies of HDF5.
 
-HDF5_PLUGIN_PATH is no way to do it: HDF5 reads it only once, and setting it hides the netCDF4 wheel's filters.
+HDF5_PLUGIN_PATH would not do for these, since each HDF5 reads it only once. They are shown the variable as the
+user left it, so that they find the same plugins as without this package.
 """
 
 import ctypes
@@ -13,10 +14,12 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
-from . import _native, _windows
+from . import _native, _plugin_path, _windows
 
 # For each package, one of its extension modules that links to HDF5.
 EXTENSIONS = {"h5py": "h5py.h5z", "netCDF4": "netCDF4._netCDF4"}
+# hdf5plugin has no HDF5, but changes what HDF5_PLUGIN_PATH should hold.
+WATCHED = (*EXTENSIONS, "hdf5plugin")
 
 
 def linked_to(package: str) -> ctypes.PyDLL:
@@ -37,6 +40,8 @@ def _register_with(package: str) -> None:
         hdf5 = _exporter(linked_to(package), "H5Zregister")
         if hdf5.H5Zregister(ctypes.c_void_p(_native.library.H5PLget_plugin_info())) < 0:
             raise OSError("H5Zregister failed")
+        # This makes HDF5 read HDF5_PLUGIN_PATH now.
+        hdf5.H5PLsize(ctypes.byref(ctypes.c_uint()))
     except (AttributeError, ImportError, OSError) as error:
         # The package must stay usable for other files.
         warnings.warn(f"h5z-tucker cannot reach the HDF5 library of {package}: {error}", stacklevel=2)
@@ -50,8 +55,15 @@ class _RegisteringLoader(Loader):
         return getattr(self._loader, name)
 
     def exec_module(self, module: ModuleType) -> None:
-        self._loader.exec_module(module)
-        _register_with(module.__name__)
+        # Once netCDF4 is imported, its folder would be listed without this package too.
+        if sys.modules.get("netCDF4") in (None, module):
+            _plugin_path.withdraw()
+        try:
+            self._loader.exec_module(module)
+            if module.__name__ in EXTENSIONS:
+                _register_with(module.__name__)
+        finally:
+            _plugin_path.export()
 
 
 class _Watcher:
@@ -60,7 +72,7 @@ class _Watcher:
     def find_spec(
         self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
-        if name not in EXTENSIONS:
+        if name not in WATCHED:
             return None
         for finder in sys.meta_path[sys.meta_path.index(self) + 1 :]:
             spec = finder.find_spec(name, path, target) if hasattr(finder, "find_spec") else None
@@ -75,6 +87,7 @@ def register() -> None:
     for package in EXTENSIONS:
         if sys.modules.get(package) is not None:
             _register_with(package)
+    _plugin_path.export()
 
 
 def is_instance(value: object, package: str, name: str) -> bool:
