@@ -1,16 +1,18 @@
 # make           build the libraries, the plugin (plugin/lib) and the command (target/release)
 # make demo      compress a generated field through HDF5
 # make test      run the tests; PYTEST_ARGS goes to pytest
-# make systems   test for ARM, Windows, macOS and newer HDF5s, and check the packages; needs micromamba
+# make js        build the npm package in plugin/js; needs micromamba
+# make systems   test for ARM, Windows, macOS, JavaScript, VTK and newer HDF5s, and check the packages; needs micromamba
 # make bench     compare size and speed with SPERR, SZ3 and ZFP; BENCH_ARGS="--help" lists the options
 # make install   install under PREFIX, staged in DESTDIR
 # make header    regenerate include/h5z_tucker.h
-# Only `demo`, `test`, `systems` and `bench` install packages: these from Debian, and tests/requirements.txt into .venv.
+# Only `demo`, `test`, `js`, `systems` and `bench` install packages: these from Debian, tests/requirements.txt into
+# .venv, and from conda-forge into target/systems.
 
 DEMO_PACKAGES := build-essential pkg-config libhdf5-dev hdf5-tools netcdf-bin
 TEST_PACKAGES := $(DEMO_PACKAGES) libnetcdf-dev nco gfortran libhdf5-openmpi-dev openmpi-bin cmake valgrind qemu-user
 SYSTEMS_PACKAGES := $(DEMO_PACKAGES) qemu-user gcc-aarch64-linux-gnu libc6-dev-arm64-cross \
-	gcc-mingw-w64-x86-64-win32 wine wine64
+	gcc-mingw-w64-x86-64-win32 wine wine64 chromium
 
 PREFIX ?= /usr/local
 CARGO ?= cargo
@@ -31,6 +33,7 @@ ARCHIVES = $(wildcard $(addprefix $(RELEASE)/,libh5z_tucker.a libh5z_tucker.dll.
 COMMAND = $(firstword $(wildcard $(RELEASE)/h5tucker.exe $(RELEASE)/h5tucker))
 VENV := .venv/installed
 WHEELS := $(dir $(RELEASE))wheels
+JS_TOOLS := $(abspath $(dir $(RELEASE)))/systems/js-tools
 WHEEL := .venv/wheel-installed
 
 # These expand late, when the packages are in place. Only the command needs HDF5 to build.
@@ -41,7 +44,7 @@ VENV_PACKAGE = $(shell $(PYTHON) -c 'import ensurepip' 2>/dev/null || echo pytho
 UNLESS_DESELECTED = $(if $(PYTEST_ARGS),|| [ $$? = 5 ])
 
 MAKEFLAGS += --no-print-directory
-.PHONY: all demo test systems bench install header clean
+.PHONY: all demo test js systems bench install header clean
 
 all:
 	$(CARGO) build --release --locked $(if $(HAS_HDF5),,--no-default-features)
@@ -85,6 +88,14 @@ test:
 	.venv/bin/python -m pytest tests $(PYTEST_ARGS) $(UNLESS_DESELECTED)
 	.venv/bin/python -m pytest tests/python $(PYTEST_ARGS) $(UNLESS_DESELECTED)
 
+$(JS_TOOLS)/installed:
+	micromamba create --yes --prefix "$(JS_TOOLS)" -c conda-forge rust=1.94.0 rust-src=1.94.0 nodejs=24
+	@touch $@
+
+js: $(JS_TOOLS)/installed
+	@sh .ci/install-packages build-essential
+	export PATH="$(JS_TOOLS)/bin:$$PATH" && sh plugin/js/build.sh && cd plugin/js && npm ci
+
 systems:
 	@sh .ci/install-packages $(SYSTEMS_PACKAGES) $(VENV_PACKAGE)
 	@$(MAKE) $(WHEEL)
@@ -121,4 +132,4 @@ install: $(PLUGIN)
 
 clean:
 	$(CARGO) clean
-	rm -rf plugin/lib .venv
+	rm -rf plugin/lib .venv plugin/js/wasm plugin/js/node_modules

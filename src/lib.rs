@@ -9,17 +9,25 @@
 //! assert!(field.iter().zip(&back).all(|(a, b)| (a - b).abs() <= 0.01));
 //! # Ok::<(), h5z_tucker::Error>(())
 //! ```
+// The WebAssembly module only decodes.
+#![cfg_attr(target_arch = "wasm32", allow(dead_code, unused_imports))]
 
+#[cfg(not(target_arch = "wasm32"))]
 mod capi;
 mod codec;
 // For the command. It may change in any release.
+#[cfg(not(target_arch = "wasm32"))]
 #[doc(hidden)]
 pub mod dataset;
 mod error;
+#[cfg_attr(target_arch = "wasm32", path = "hdf5/wasm.rs")]
 pub mod hdf5;
+#[cfg(not(target_arch = "wasm32"))]
 mod rewrite;
 #[cfg(test)]
 mod testing;
+#[cfg(target_arch = "wasm32")]
+mod wasm;
 
 pub use codec::array::{Element, ElementType, Layout};
 pub use codec::encode::{Effort, Settings, Target, compress_bytes, pool};

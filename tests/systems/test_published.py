@@ -4,6 +4,7 @@ import json
 import re
 import sys
 
+import pytest
 from conftest import COMMAND, ROOT, run
 from toolchains import cargo, conda
 
@@ -31,3 +32,13 @@ def test_the_conda_recipe_renders_for_this_version():
     tool = conda("rattler-build", "rattler-build") / "bin/rattler-build"
     (output,) = json.loads(run(tool, "build", "--render-only", "--recipe", ROOT / "plugin/conda").stdout)
     assert output["recipe"]["package"]["version"] == VERSION
+    assert "THIRDPARTY.yml" in json.dumps(output["recipe"]["about"])
+
+
+def test_the_npm_package_has_this_version():
+    assert json.loads((ROOT / "plugin/js/package.json").read_text())["version"] == VERSION
+
+
+@pytest.mark.parametrize("package", ["python", "js"])
+def test_a_registrys_page_has_no_relative_link(package):
+    assert not re.search(r"\]\((?!https://)", (ROOT / "plugin" / package / "README.md").read_text())

@@ -30,7 +30,7 @@ def hdf5(version):
 
 def cargo(*arguments, **variables):
     """Runs a cargo that has the standard libraries of the other systems."""
-    libraries = [f"rust-std-{target}={RUST}" for target in (*LINTED, ARM)]
+    libraries = [f"rust-std-{target}={RUST}" for target in (*LINTED, ARM, "wasm32-unknown-unknown")]
     tools = conda("rust", f"rust={RUST}", f"rust-src={RUST}", *libraries) / "bin"
     env = {
         "PATH": f"{tools}:{os.environ['PATH']}",

@@ -14,6 +14,11 @@ const ONE_BRICK: u8 = 0x80;
 const HAS_STAMP: u8 = 0x80;
 /// The most values that a header lists as missing.
 pub const MOST_MISSING: usize = 12;
+const TOO_LARGE: &str = if usize::BITS < 64 {
+    "it claims more than 32 axes, or 2^26 values or more, which a 32-bit decoder cannot hold"
+} else {
+    "it claims more than 32 axes or 2^32 values"
+};
 
 #[derive(Clone)]
 pub struct Container<'a> {
@@ -139,8 +144,7 @@ impl<'a> Container<'a> {
         intact(first >> 4 > 0, "it has no format version")?;
         let element = ElementType::from_code(first & 15).ok_or(Error::Damaged("the type is unknown"))?;
         let shape: Vec<usize> = (0..second & 0x3f).map(|_| cursor.varint()).collect::<Result<_>>()?;
-        let layout = Layout::new(element, &shape)
-            .map_err(|_| Error::Damaged("it claims more than 32 axes or 2^32 values"))?;
+        let layout = Layout::new(element, &shape).map_err(|_| Error::Damaged(TOO_LARGE))?;
         let mut container = Self { version: (first >> 4).max(2), ..Self::new(&layout) };
         if second & HAS_VALUES != 0 {
             let lead = cursor.byte()?;

@@ -4,7 +4,8 @@
 //! sequence that starts one cell earlier for synthesis.
 
 use crate::codec::kernel::{
-    Buffer, Real, blocks, from_fn, load, load_padded, simd, store, store_clipped, transpose, unzip, zip,
+    Buffer, Real, blocks, from_fn, load, load_padded, mul_add, simd, store, store_clipped, transpose, unzip,
+    zip,
 };
 
 /// The lifting steps, for odd, even, odd and even cells.
@@ -135,7 +136,7 @@ fn down_strip<R: Real, const N: usize, const ANALYSES: bool>(from: &[R], to: &mu
             (scaled(load(from, first), 1.0 / GAIN, !ANALYSES), scaled(load(from, second), GAIN, !ANALYSES));
         let mut before = latest;
         for step in 0..4 {
-            let lifted = from_fn(|i| lifts[step].mul_add(earlier[step][i] + latest[i], target[i]));
+            let lifted = mul_add([lifts[step]; N], from_fn(|i| earlier[step][i] + latest[i]), target);
             (target, before) = (earlier[step], latest);
             (earlier[step], latest) = (latest, lifted);
         }
@@ -192,6 +193,13 @@ fn along_rows<R: Real>(all: &mut [R], n: usize, direction: Direction) {
             } else {
                 (&mut even[1..count], &odd[..])
             };
+            // Elsewhere the compiler vectorises the plain loop.
+            let in_blocks = if cfg!(target_arch = "wasm32") { target.len() / 8 * 8 } else { 0 };
+            for at in (0..in_blocks).step_by(8) {
+                let (a, b): ([R; 8], [R; 8]) = (load(source, at), load(source, at + 1));
+                store(target, at, mul_add([lift; 8], from_fn(|i| a[i] + b[i]), load(target, at)));
+            }
+            let (target, source) = (&mut target[in_blocks..], &source[in_blocks..]);
             for ((target, &a), &b) in target.iter_mut().zip(source).zip(&source[1..]) {
                 *target = lift.mul_add(a + b, *target);
             }

@@ -11,6 +11,8 @@ mod real;
 mod run;
 mod transpose;
 mod vector;
+#[cfg(target_arch = "wasm32")]
+mod wasm;
 
 pub use buffer::Buffer;
 pub use environment::with_default_float_rules;
@@ -22,7 +24,7 @@ pub use lanes::{CONTEXTS, IDLE, LaneReader, LaneWriter, Lanes, PRECISION, SYMBOL
 pub use multiply::{View, multiply};
 pub use real::{
     ROUNDER, Real, add_scaled, blocks, extremes_by, from_fn, larger, load, load_padded, log2, moments_by,
-    settled, smaller, store, store_clipped, sum_by, sum_pairs_by, unzip, zip,
+    mul_add, settled, smaller, store, store_clipped, sum_by, sum_pairs_by, unzip, zip,
 };
 pub use run::{LANES, Mask, Run};
 pub use transpose::transpose;

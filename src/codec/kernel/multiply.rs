@@ -49,6 +49,12 @@ impl<'a, R: Copy> View<'a, R> {
         Self { columns, ..self }
     }
 
+    /// A row of a matrix whose columns are adjacent.
+    #[cfg(target_arch = "wasm32")]
+    pub fn row(self, row: usize) -> &'a [R] {
+        &self.data[row * self.row_stride..][..self.columns]
+    }
+
     #[inline(always)]
     pub fn at(self, row: usize, column: usize) -> R {
         self.data[row * self.row_stride + column * self.column_stride]
@@ -132,6 +138,10 @@ fn product<R: Real>(a: View<R>, b: View<R>, out: &mut [R], scratch: &mut Scratch
     } else if let Some(unit) = super::Unit::avx2() {
         // SAFETY: as above.
         return super::in_runs!(avx2, unit, unsafe { narrow_strips::<R, R::Avx2>(a, b, out, scratch) });
+    }
+    #[cfg(all(target_arch = "wasm32", not(target_feature = "relaxed-simd")))]
+    if size_of::<R>() == 4 && super::wasm::product::try_product(a, b, &scratch.lengths, out) {
+        return;
     }
     // SAFETY: every CPU has the portable registers, and the shapes were checked above.
     unsafe {

@@ -95,8 +95,14 @@ pub fn blocks<const N: usize>(first: usize, end: usize) -> impl Iterator<Item = 
     std::iter::from_fn(
         #[inline(always)]
         move || {
+            #[cfg(not(target_arch = "wasm32"))]
             // SAFETY: the assembly is empty.
-            unsafe { std::arch::asm!("", options(nomem, nostack, preserves_flags)) };
+            unsafe {
+                std::arch::asm!("", options(nomem, nostack, preserves_flags))
+            };
+            // Stable Rust has no assembly for WebAssembly.
+            #[cfg(target_arch = "wasm32")]
+            std::hint::black_box(());
             next += N;
             (next - N < end).then_some(next - N)
         },
@@ -111,6 +117,18 @@ pub fn from_fn<T: Copy + bytemuck::Zeroable, const N: usize>(mut value: impl FnM
         *slot = value(i);
     }
     block
+}
+
+/// `a * b + c` in each lane, rounded once. In WebAssembly this is far faster than a loop over the lanes.
+#[inline(always)]
+pub fn mul_add<R: Real, const N: usize>(a: [R; N], b: [R; N], c: [R; N]) -> [R; N] {
+    #[cfg(target_arch = "wasm32")]
+    return super::wasm::mul_add(a, b, c);
+    #[cfg(not(target_arch = "wasm32"))]
+    from_fn(
+        #[inline(always)]
+        |i| a[i].mul_add(b[i], c[i]),
+    )
 }
 
 #[inline(always)]

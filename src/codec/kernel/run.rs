@@ -304,6 +304,9 @@ impl<R: Real, const W: usize> Run<R, W> {
     #[inline(always)]
     pub fn mul_add(self, factor: impl Operand<R, W>, sum: impl Operand<R, W>) -> Self {
         let (a, b, c) = (self, factor.spread(self.unit), sum.spread(self.unit));
+        if cfg!(target_arch = "wasm32") {
+            return self.unit.run(super::mul_add(a.cells, b.cells, c.cells));
+        }
         lanewise!(R, self.unit, |a, b, c| a.mul_add(b, c), _mm256_fmadd_ps(a, b, c), _mm512_fmadd_ps(a, b, c))
     }
 

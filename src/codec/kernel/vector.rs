@@ -1,6 +1,6 @@
 //! One SIMD register of each instruction set, as far as the matrix multiply needs it.
 
-use bytemuck::{Pod, cast};
+use bytemuck::cast;
 
 /// # Safety
 /// Every method needs the register's instruction set, and pointers valid for the values it moves.
@@ -26,7 +26,7 @@ pub trait Vector<R>: Copy {
 #[derive(Clone, Copy)]
 pub struct Portable<R, const N: usize>([R; N]);
 
-impl<R: num_traits::Float + Pod, const N: usize> Vector<R> for Portable<R, N> {
+impl<R: super::Real, const N: usize> Vector<R> for Portable<R, N> {
     const WIDTH: usize = N;
     #[inline(always)]
     unsafe fn splat(value: R) -> Self {
@@ -54,7 +54,7 @@ impl<R: num_traits::Float + Pod, const N: usize> Vector<R> for Portable<R, N> {
     }
     #[inline(always)]
     unsafe fn fused(self, factor: Self, sum: Self) -> Self {
-        Self(std::array::from_fn(|i| self.0[i].mul_add(factor.0[i], sum.0[i])))
+        Self(super::mul_add(self.0, factor.0, sum.0))
     }
     #[inline(always)]
     unsafe fn or(self, other: Self) -> Self {

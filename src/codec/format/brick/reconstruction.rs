@@ -67,6 +67,7 @@ impl<'a, R: Real> Reconstruction<'a, R> {
         let is_exact = f64::from(centre as f32) == centre && (1e-20..1e20).contains(&unit);
         let (centre, low, high) = (centre as f32, low as f32, high as f32);
         let render = move |working: R| smaller(larger(working.single().mul_add(unit, centre), low), high);
-        Some((self.working.filter(|_| is_plain && is_exact)?, render))
+        let has_mul_add = !cfg!(target_arch = "wasm32");
+        Some((self.working.filter(|_| is_plain && is_exact && has_mul_add)?, render))
     }
 }

@@ -72,6 +72,13 @@ impl Tables {
     /// The symbol whose span holds `slot`.
     #[inline(always)]
     pub fn find(&self, context: u32, slot: u32) -> u32 {
+        #[cfg(target_arch = "wasm32")]
+        {
+            use std::arch::wasm32::*;
+            let ([low, high], slot) = (bytemuck::cast(*self.ends(context)), u16x8_splat(slot as u16));
+            u8x16_bitmask(i8x16_narrow_i16x8(u16x8_le(low, slot), u16x8_le(high, slot))).count_ones()
+        }
+        #[cfg(not(target_arch = "wasm32"))]
         self.ends(context).iter().map(|&end| u16::from(end <= slot as u16)).sum::<u16>().into()
     }
 }
