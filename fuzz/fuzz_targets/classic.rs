@@ -5,12 +5,12 @@
 #[path = "../../src/files"]
 mod files {
     pub mod classic;
-    pub mod grid;
-    pub mod numbers;
+    pub mod dtype;
     pub mod system;
 }
 
-use files::{classic, grid::Region};
+use files::classic;
+use h5z_tucker::dataset::grid::Region;
 use std::io::Write;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {

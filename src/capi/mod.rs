@@ -8,8 +8,8 @@ mod pool;
 mod properties;
 /// cbindgen:ignore
 mod python;
-/// cbindgen:ignore
-mod questions;
 mod regions;
+/// cbindgen:ignore
+mod requests;
 mod settings;
 mod status;

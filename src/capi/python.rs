@@ -1,17 +1,17 @@
 //! What the Python package needs beyond the header. These functions are private to it: it ships with
 //! its own build of the library, so they can change in any release. The header's rules hold for them.
 
-use std::ffi::{c_int, c_uint, c_void};
+use std::ffi::{c_int, c_void};
 
 use super::arguments::{input, layout, output, result};
-use super::options::{self, Draft, H5Z_tucker_option};
+use super::options::{self, H5Z_tucker_option};
 use super::regions::{H5Z_tucker_axis, operator};
 use super::status::status;
 use crate::codec::resample::Resampler;
 use crate::hdf5::evidence::memory;
 use crate::hdf5::guard::{Outcome, check_layout, refuse};
 use crate::rewrite::{Dataset, Site, Stream};
-use crate::{Layout, Settings, hdf5};
+use crate::{Layout, Settings};
 
 /// An array in C order and in the CPU's byte order.
 #[repr(C)]
@@ -122,36 +122,6 @@ unsafe extern "C" fn h5z_tucker_python_release(lease: *const Lease, heir: *const
     status(|| unsafe {
         let dataset = |lease: &Lease| lease.site().dataset;
         memory().close(dataset(&input("lease", lease, 1)?[0]), heir.as_ref().map(dataset));
-        Ok(())
-    })
-}
-
-/// Reads filter parameters, as a user gives them or as a dataset stores them.
-#[unsafe(no_mangle)]
-unsafe extern "C" fn h5z_tucker_python_settings(
-    cd_values: *const c_uint,
-    word_count: usize,
-    options: *mut H5Z_tucker_option,
-    capacity: usize,
-    count: *mut usize,
-) -> c_int {
-    // SAFETY: the header's rule for pointers.
-    status(|| unsafe {
-        let settings = hdf5::from_cd_values(input("cd_values", cd_values, word_count)?)?;
-        let found = Draft { settings, has_target: true }.options();
-        result("count", count)?.write(found.len());
-        output("options", options, capacity, found.len())?.copy_from_slice(&found);
-        Ok(())
-    })
-}
-
-/// Writes the `rank` lengths of a good chunk.
-#[unsafe(no_mangle)]
-unsafe extern "C" fn h5z_tucker_python_chunks(shape: *const usize, rank: usize, chunk: *mut usize) -> c_int {
-    // SAFETY: the header's rule for pointers.
-    status(|| unsafe {
-        let suggested = hdf5::suggest_chunks(input("shape", shape, rank)?);
-        output("chunk", chunk, rank, rank)?.copy_from_slice(&suggested);
         Ok(())
     })
 }

@@ -2,11 +2,9 @@
 
 mod archive;
 mod arguments;
-mod check;
 mod commands;
-mod encoder;
 mod picture;
-pub mod report;
+mod report;
 mod sink;
 
 use std::num::NonZeroUsize;
@@ -17,7 +15,7 @@ use clap::{Parser, Subcommand};
 
 use crate::files::workers::Workers;
 use crate::files::{hdf5, system};
-use archive::HelperArgs;
+use archive::ChildArgs;
 use commands::{Common, compare, compress, decompress, extract, info, params, repack, trial, unpack};
 
 /// Compresses HDF5 and netCDF files with the Tucker decomposition, within an error bound.
@@ -33,7 +31,7 @@ struct Arguments {
     #[arg(long, short = 'j', alias = "jobs", global = true, value_name = "N", help_heading = "General")]
     threads: Option<NonZeroUsize>,
     #[command(flatten)]
-    helper: HelperArgs,
+    child: ChildArgs,
 }
 
 const EXAMPLES: &str = "\
@@ -61,10 +59,10 @@ fn run(arguments: Arguments) -> Result<()> {
     system::handle_signals();
     hdf5::start()?;
     let common = Common { json: arguments.json, workers: Workers::new(arguments.threads) };
-    let helper = &arguments.helper;
+    let child = &arguments.child;
     match arguments.command {
-        Command::Repack(arguments) => repack::run(&arguments, common, helper),
-        Command::Unpack(arguments) => unpack::run(&arguments, common, helper),
+        Command::Repack(arguments) => repack::run(&arguments, common, child),
+        Command::Unpack(arguments) => unpack::run(&arguments, common, child),
         Command::Trial(arguments) => trial::run(&arguments, common),
         Command::Compress(arguments) => compress::run(&arguments, common),
         Command::Decompress(arguments) => decompress::run(&arguments, common),

@@ -3,7 +3,9 @@
 use std::io::{ErrorKind, Write};
 
 use anyhow::{Context, Result};
-use serde_json::{Value, json};
+pub use h5z_tucker::dataset::report::{joined, sizes};
+pub use h5z_tucker::dataset::text::{counted, number, shape};
+use serde_json::Value;
 
 /// The columns that tell what compression did to a dataset.
 pub const COMPRESSION_COLUMNS: [&str; 8] =
@@ -31,38 +33,6 @@ pub fn print_either(as_json: bool, report: &Value, text: impl FnOnce() -> String
     print(&if as_json { format!("{report:#}") } else { text() })
 }
 
-/// The fields of all the objects, as one.
-pub fn joined<const N: usize>(objects: [Value; N]) -> Value {
-    Value::Object(objects.iter().filter_map(Value::as_object).flat_map(Clone::clone).collect())
-}
-
-pub fn sizes(values: u64, plain_bytes: u64, stored_bytes: u64) -> Value {
-    json!({
-        "plain_bytes": plain_bytes,
-        "stored_bytes": stored_bytes,
-        "ratio": plain_bytes as f64 / stored_bytes as f64,
-        "bits": 8.0 * stored_bytes as f64 / values as f64,
-    })
-}
-
-/// A word as a shell must get it.
-pub fn quoted(word: &str) -> String {
-    match word.chars().all(|c| c.is_alphanumeric() || "/_-+.:=,".contains(c)) {
-        true => word.into(),
-        false => format!("'{}'", word.replace('\'', r"'\''")),
-    }
-}
-
-/// Four significant digits.
-pub fn number(value: f64) -> String {
-    let rounded: f64 = format!("{value:.3e}").parse().unwrap_or(value);
-    if rounded == 0.0 || (1e-3..1e6).contains(&rounded.abs()) {
-        format!("{rounded}")
-    } else {
-        format!("{rounded:e}")
-    }
-}
-
 pub fn bytes(count: u64) -> String {
     indicatif::DecimalBytes(count).to_string()
 }
@@ -70,18 +40,6 @@ pub fn bytes(count: u64) -> String {
 /// Such as `2 MB -> 1 MB, ratio 2`.
 pub fn shrinking(before: u64, after: u64) -> String {
     format!("{} -> {}, ratio {}", bytes(before), bytes(after), number(before as f64 / after as f64))
-}
-
-pub fn counted(count: usize, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
-}
-
-pub fn shape(lengths: &[usize]) -> String {
-    if lengths.is_empty() {
-        "scalar".into()
-    } else {
-        lengths.iter().map(usize::to_string).collect::<Vec<_>>().join("x")
-    }
 }
 
 /// A table of the named fields. Text is set to the left, and numbers to the right.

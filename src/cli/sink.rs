@@ -11,13 +11,14 @@ use crate::cli::arguments::{Location, number};
 use crate::cli::picture::{Canvas, Scale};
 use crate::cli::report;
 use crate::files::array::Array;
-use crate::files::grid::Region;
+use crate::files::dtype::{Dtype, type_name};
 use crate::files::hdf5::{Copier, File};
-use crate::files::numbers::{Dtype, bytes_of, narrow, type_name, widen};
 use crate::files::output::Output;
 use crate::files::suffix::Suffix;
 use crate::files::volume::{Format, Order, Volume};
 use h5z_tucker::dataset::conventions::Meaning;
+use h5z_tucker::dataset::grid::Region;
+use h5z_tucker::dataset::numbers::{bytes_of, narrow, widen};
 
 /// The attributes without which stored values would be misread.
 const KEPT_ATTRIBUTES: [&CStr; 5] =
@@ -106,7 +107,7 @@ impl SinkArgs {
     pub fn write(&self, content: &Content, produce: impl FnOnce(Put) -> Result<()>) -> Result<Value> {
         let shape: Vec<usize> = content.axes.iter().flatten().copied().collect();
         if shape.contains(&0) {
-            let (name, shape) = (&content.source.cells.name, report::shape(&shape));
+            let (name, shape) = (&content.source.reader.name, report::shape(&shape));
             report::warn(&format!(
                 "the selection from {name} is empty, of shape {shape}: check any --slice against its axes"
             ));
@@ -165,7 +166,7 @@ impl SinkArgs {
         layout: (ElementType, &[usize]),
         feed: impl FnOnce(Put) -> Result<()>,
     ) -> Result<()> {
-        let (file, model) = (File::create(path, None)?, content.source.cells.dataset());
+        let (file, model) = (File::create(path, None)?, content.source.reader.dataset());
         let (meaning, fill) = (&content.source.meaning, content.source.reading.variable.fill_bits);
         let fill = fill
             .filter(|_| (meaning.stored, content.source.element()) == (layout.0, layout.0))

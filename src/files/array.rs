@@ -6,16 +6,18 @@ use anyhow::{Context, Result, bail, ensure};
 use h5z_tucker::ElementType;
 use h5z_tucker::dataset::conventions::{Meaning, Reading, Role, Values, Variable};
 
-use super::cells::Cells;
 use super::location::Location;
+use super::reader::Reader;
 use super::volume::Volume;
-use crate::cli::report;
 use crate::files::hdf5::{Dataset, Description, File};
-use crate::files::numbers::stream_element;
 use crate::files::suffix::Suffix;
+use h5z_tucker::dataset::options::Options;
+use h5z_tucker::dataset::policy::Request;
+use h5z_tucker::dataset::text;
+use h5z_tucker::dataset::{Source, Subject};
 
 pub struct Array {
-    pub cells: Cells,
+    pub reader: Reader,
     pub reading: Reading,
     pub meaning: Meaning,
 }
@@ -32,23 +34,20 @@ impl Array {
 
     pub fn from_dataset(file: &File, dataset: Dataset) -> Result<Self> {
         let reading = file.read_alone(&dataset)?;
-        Self::new(Cells::from_dataset(dataset)?, reading)
+        Self::new(Reader::from_dataset(dataset)?, reading)
     }
 
     pub fn from_volume(volume: Volume, location: &Location) -> Result<Self> {
-        let values = match volume.format.dtype.element {
-            ElementType::Bool => Values::Named(ElementType::Bool),
-            pair if pair.is_complex() => Values::Complex(pair.part()),
-            element => Values::Real(element),
-        };
-        let variable = Variable::new(values, &volume.format.shape);
-        Self::new(Cells::from_volume(volume, location.file.display().to_string()), Reading::new(&variable))
+        let variable = Variable::new(Values::of(volume.format.dtype.element), &volume.format.shape);
+        Self::new(Reader::from_volume(volume, location.file.display().to_string()), Reading::new(&variable))
     }
 
-    pub fn new(cells: Cells, reading: Reading) -> Result<Self> {
-        let meaning =
-            reading.meaning.clone().with_context(|| format!("{} does not hold plain numbers", cells.name))?;
-        Ok(Self { cells, reading, meaning })
+    pub fn new(reader: Reader, reading: Reading) -> Result<Self> {
+        let meaning = reading
+            .meaning
+            .clone()
+            .with_context(|| format!("{} does not hold plain numbers", reader.name))?;
+        Ok(Self { reader, reading, meaning })
     }
 
     pub fn is_complex(&self) -> bool {
@@ -57,7 +56,7 @@ impl Array {
 
     /// The type of each cell, as it is stored.
     pub fn element(&self) -> ElementType {
-        stream_element(self.reading.variable.values).unwrap_or(self.meaning.stored)
+        self.reading.variable.values.stream_element().unwrap_or(self.meaning.stored)
     }
 
     /// The mark that only the dataset's filter declares, if there is one.
@@ -66,7 +65,7 @@ impl Array {
             let mut meaning = self.meaning.clone();
             meaning.declare(mark) && meaning.marks != self.meaning.marks
         };
-        Ok(self.cells.dataset().map_or(Ok(None), Dataset::filter_mark)?.filter(is_new))
+        Ok(self.reader.dataset().map_or(Ok(None), Dataset::filter_mark)?.filter(is_new))
     }
 
     /// The same array, with that mark among its own.
@@ -78,18 +77,23 @@ impl Array {
         Ok(self)
     }
 
-    /// Adds a mark that the user gave. It is an error if no value of the type can equal it.
-    pub fn declare(&mut self, mark: Option<f64>) -> Result<()> {
-        if let Some(mark) = mark {
+    /// The array as the variable that the user has named. It is an error if the options cannot apply to it.
+    pub fn subject(&self, options: Options) -> Result<Subject> {
+        if let Some(mark) = options.missing {
             ensure!(!self.is_complex(), "--missing is for real numbers: mark complex ones with NaN");
-            let fits = self.meaning.declare(mark);
+            let fits = self.meaning.clone().declare(mark);
             ensure!(
                 fits,
                 "the missing value {mark} is not a whole number within the range of the data's type"
             );
-            self.reading.meaning = Some(self.meaning.clone());
         }
-        Ok(())
+        let plain = || Ok(Source::plain(&self.reading.variable));
+        Ok(Subject {
+            name: self.reader.name.clone(),
+            reading: self.reading.clone(),
+            request: Request::named(options),
+            source: self.reader.dataset().map_or_else(plain, Dataset::source)?,
+        })
     }
 }
 
@@ -118,7 +122,8 @@ pub fn choose(file: &File, name: Option<&CStr>) -> Result<Dataset> {
     let tests: [&dyn Fn(&Reading) -> bool; 4] =
         [&|_| true, &is_array, &is_field, &|r| is_field(r) && is_float(r)];
     for test in tests {
-        if let [(only, _)] = *description.datasets().filter(|(_, reading)| test(reading)).collect::<Vec<_>>()
+        if let [(_, only, _)] =
+            *description.datasets().filter(|(.., reading)| test(reading)).collect::<Vec<_>>()
         {
             return file.dataset(&only.path);
         }
@@ -132,7 +137,7 @@ pub fn listing(file: &File) -> Result<String> {
     let paths = file.datasets()?;
     let mut text = String::from(if paths.is_empty() { "It has no datasets." } else { "Its datasets are:" });
     for path in paths.iter().take(MOST) {
-        text += &format!("\n  {} ({})", path.to_string_lossy(), report::shape(&file.dataset(path)?.shape));
+        text += &format!("\n  {} ({})", path.to_string_lossy(), text::shape(&file.dataset(path)?.shape));
     }
     if paths.len() > MOST {
         text += &format!("\n  and {} more, which `h5tucker info` lists", paths.len() - MOST);

@@ -11,9 +11,10 @@ use std::rc::Rc;
 use anyhow::{Context, Result, bail, ensure};
 use h5z_tucker::ElementType::{self, *};
 
-use crate::files::grid::Region;
-use crate::files::numbers::{Dtype, zeroed};
+use crate::files::dtype::Dtype;
 use crate::files::system::read_at;
+use h5z_tucker::dataset::grid::Region;
+use h5z_tucker::dataset::numbers::zeroed;
 
 const MOST_HEADER_BYTES: u64 = 128 << 20;
 const LONGEST_NAME: u64 = 1024;

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 use tempfile::NamedTempFile;
 
-use super::system::{self, c_path, is_same_file};
+use super::system::{self, is_same_file};
 
 /// How the names of unfinished files begin.
 pub const HIDDEN_PREFIX: &str = ".h5tucker-";
@@ -42,7 +42,7 @@ impl Output {
             .prefix(HIDDEN_PREFIX)
             .tempfile_in(folder)
             .with_context(|| format!("cannot write {shown}"))?;
-        system::set_unfinished(Some(c_path(temporary.path())?));
+        system::set_unfinished(Some(temporary.path()))?;
         Ok(Self { temporary, destination: destination.into(), force, model: None })
     }
 
@@ -74,7 +74,7 @@ impl Output {
             _ = std::fs::File::open(folder_of(&destination)).and_then(|folder| folder.sync_all());
             Ok(result)
         });
-        system::set_unfinished(None);
+        system::set_unfinished(None)?;
         written.with_context(|| format!("{} was not written", destination.display()))
     }
 }

@@ -4,11 +4,37 @@
 use std::ffi::CString;
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
 
 use anyhow::Result;
 
 pub use imp::*;
+
+/// The file to remove if the process must stop. A process writes one at a time.
+static UNFINISHED: Mutex<Option<PathBuf>> = Mutex::new(None);
+
+/// Names the file that an interrupt, or the end of the parent process, removes.
+pub fn set_unfinished(path: Option<&Path>) -> Result<()> {
+    *UNFINISHED.lock().unwrap_or_else(PoisonError::into_inner) = path.map(Into::into);
+    remove_on_signal(path.map(c_path).transpose()?);
+    Ok(())
+}
+
+/// Ends this process as soon as its parent has ended, however that came about.
+///
+/// The parent holds the other end of stdin and never writes to it. Every system closes the pipes of a process
+/// that is killed, so the read below returns just then.
+pub fn exit_with_parent() -> io::Result<()> {
+    let watch = || {
+        _ = io::copy(&mut io::stdin(), &mut io::sink());
+        // The lock is held to the end, so that no other file is begun.
+        let unfinished = UNFINISHED.lock().unwrap_or_else(PoisonError::into_inner);
+        _ = unfinished.as_ref().map(std::fs::remove_file);
+        exit_at_once();
+    };
+    without_signals(|| std::thread::Builder::new().spawn(watch)).map(drop)
+}
 
 /// A path as HDF5 takes it.
 pub fn c_path(path: &Path) -> Result<CString> {
@@ -35,10 +61,10 @@ mod imp {
     use std::path::{Path, PathBuf};
     use std::sync::atomic::{AtomicI32, AtomicPtr, Ordering::SeqCst};
 
-    /// The file for the signal handler to remove. A process writes one at a time.
+    /// The unfinished file, in a form that a signal handler may read.
     static UNFINISHED: AtomicPtr<c_char> = AtomicPtr::new(std::ptr::null_mut());
     /// The process that is working for this one, or 0.
-    static HELPER: AtomicI32 = AtomicI32::new(0);
+    static CHILD: AtomicI32 = AtomicI32::new(0);
 
     pub fn path_from(bytes: &[u8]) -> PathBuf {
         OsStr::from_bytes(bytes).into()
@@ -65,32 +91,50 @@ mod imp {
         std::os::unix::fs::symlink(target, link)
     }
 
-    /// Names the file that an interrupt removes.
-    pub fn set_unfinished(path: Option<CString>) {
+    /// Exits without the handlers of any library, which other threads may be using.
+    pub(super) fn exit_at_once() -> ! {
+        // SAFETY: no pointers.
+        unsafe { libc::_exit(1) }
+    }
+
+    /// Runs `spawn` with every signal blocked, so that no handler ever runs on the thread that it starts.
+    pub(super) fn without_signals<T>(spawn: impl FnOnce() -> T) -> T {
+        // SAFETY: zeros are a signal set, and both sets outlive the calls.
+        unsafe {
+            let (mut all, mut usual) = (std::mem::zeroed(), std::mem::zeroed());
+            libc::sigfillset(&mut all);
+            libc::pthread_sigmask(libc::SIG_BLOCK, &all, &mut usual);
+            let result = spawn();
+            libc::pthread_sigmask(libc::SIG_SETMASK, &usual, std::ptr::null_mut());
+            result
+        }
+    }
+
+    pub(super) fn remove_on_signal(path: Option<CString>) {
         let old = UNFINISHED.swap(path.map_or(std::ptr::null_mut(), CString::into_raw), SeqCst);
         if !old.is_null() {
-            // SAFETY: it came from `into_raw`. No other thread runs now, so no handler is reading it.
+            // SAFETY: it came from `into_raw`. No other thread that takes signals runs now, so no handler reads it.
             drop(unsafe { CString::from_raw(old) });
         }
     }
 
     /// Names the process that an interrupt is passed on to.
-    pub fn set_helper(id: Option<u32>) {
-        HELPER.store(id.unwrap_or(0) as i32, SeqCst);
+    pub fn set_child(id: Option<u32>) {
+        CHILD.store(id.unwrap_or(0) as i32, SeqCst);
     }
 
     pub fn handle_signals() {
         extern "C" fn interrupt(signal: c_int) {
             let message = b"\nh5tucker: interrupted; no partial file was left\n";
-            let (path, helper) = (UNFINISHED.load(SeqCst), HELPER.load(SeqCst));
+            let (path, child) = (UNFINISHED.load(SeqCst), CHILD.load(SeqCst));
             // SAFETY: these calls are allowed in a signal handler, and the path is withdrawn before it is freed.
             unsafe {
                 if !path.is_null() {
                     libc::unlink(path);
                 }
-                if helper > 0 {
-                    libc::kill(helper, signal);
-                    libc::waitpid(helper, std::ptr::null_mut(), 0);
+                if child > 0 {
+                    libc::kill(child, signal);
+                    libc::waitpid(child, std::ptr::null_mut(), 0);
                 } else {
                     libc::write(libc::STDERR_FILENO, message.as_ptr().cast(), message.len());
                 }
@@ -144,9 +188,17 @@ mod imp {
         }
     }
 
-    pub fn set_unfinished(_path: Option<CString>) {}
+    pub(super) fn exit_at_once() -> ! {
+        std::process::exit(1)
+    }
 
-    pub fn set_helper(_id: Option<u32>) {}
+    pub(super) fn without_signals<T>(spawn: impl FnOnce() -> T) -> T {
+        spawn()
+    }
+
+    pub(super) fn remove_on_signal(_path: Option<CString>) {}
+
+    pub fn set_child(_id: Option<u32>) {}
 
     pub fn handle_signals() {}
 }

@@ -7,10 +7,11 @@ use std::path::Path;
 use anyhow::{Context, Result, bail, ensure};
 use clap::ValueEnum;
 
-use crate::cli::report;
-use crate::files::grid::{Region, transpose};
-use crate::files::numbers::{Dtype, type_name, zeroed};
+use crate::files::dtype::{Dtype, type_name};
 use crate::files::system::{read_at, write_at};
+use h5z_tucker::dataset::grid::{Region, transpose};
+use h5z_tucker::dataset::numbers::zeroed;
+use h5z_tucker::dataset::text;
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 pub enum Order {
@@ -47,7 +48,7 @@ impl Volume {
         ensure!(
             u128::from(found) == expected,
             "{shown} has {found} bytes, but {} values of {}{header} take {expected}",
-            report::shape(&format.shape),
+            text::shape(&format.shape),
             type_name(element)
         );
         Ok(Self { file, format, start })
@@ -87,7 +88,7 @@ impl Volume {
         if self.format.order == Order::C {
             Ok(bytes)
         } else {
-            transpose(&bytes, &region.reversed().extent, size)
+            Ok(transpose(&bytes, &region.reversed().extent, size)?)
         }
     }
 

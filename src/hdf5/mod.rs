@@ -13,7 +13,6 @@
 mod abi;
 mod buffer;
 pub(crate) mod callbacks;
-mod chunks;
 mod datatype;
 mod environment;
 pub(crate) mod evidence;
@@ -25,8 +24,8 @@ pub(crate) mod parameters;
 mod platform;
 mod stored;
 
+pub use crate::dataset::chunks::suggest_chunks;
 use crate::{Result, Settings};
-pub use chunks::suggest_chunks;
 pub use parameters::{to_cd_values, to_one_word};
 
 /// The filter's ID. It is from HDF5's private range, and is not registered with The HDF Group.

@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import subprocess
 from pathlib import Path
 
 import h5py
@@ -180,3 +181,16 @@ def test_nesting_has_limits():
     assert "more than 16 virtual" in refusal("repack", "loop.h5", "out.h5", "--psnr", 50)
     write_tree("deep.h5", {"g/" * 300 + "v": MAP})
     assert "more than 256 deep" in refusal("repack", "deep.h5", "out.h5", "--psnr", 50)
+
+
+def test_no_process_outlives_a_killed_run():
+    os.mkdir("many")
+    write_tree("many/a.h5", {"v": np.tile(WARM, (8, 4, 4))})
+    slow = [COMMAND, "repack", "many", "small", "--max-error=0.01", "--effort=best", "--threads=1"]
+    with subprocess.Popen(slow, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as command:
+        while not (is_writing := any(Path("small").glob(".h5tucker-*"))) and command.poll() is None:
+            pass
+        command.kill()
+        # The child shares this pipe, which so ends only with the last process.
+        command.stderr.read()
+    assert is_writing and not os.listdir("small")

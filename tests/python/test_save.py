@@ -111,7 +111,10 @@ def test_save_and_repack_treat_every_variable_alike(tmp_path, opening):
     source, ours, theirs = mixed(tmp_path / "in.nc"), tmp_path / "ours.nc", tmp_path / "theirs.nc"
     run(COMMAND, "repack", source, theirs, "--max-error", 0.05, "--var", "named:rmse=0.5")
     opening = {"decode_times": False, **opening}
-    with xr.open_datatree(source, **opening) as tree:
+    with (
+        xr.open_datatree(source, **opening) as tree,
+        pytest.warns(TuckerWarning, match="limited: .* appends"),
+    ):
         h5z_tucker.save(tree, ours, {"named": Tucker(rmse=0.5)}, max_error=0.05)
     with netCDF4.Dataset(source) as file:
         names = [*file.variables, "group/inner"]
@@ -305,13 +308,13 @@ def test_the_workers_of_a_cluster_compress(tmp_path, monkeypatch):
     h5z_tucker.save(original, tmp_path / "alone.zarr", rmse=0.1, effort="fast", pool=True)
     expected = xr.load_dataset(tmp_path / "alone.zarr", engine="zarr")
     assert_bound(original.v.values, expected.v.values, RMSE, 0.1)
-    answer = h5z_tucker._native.answer
+    request = h5z_tucker._native.request
 
-    def without_values(question, values, decoded):
-        assert values is None, "values reached the client"
-        return answer(question, values, decoded)
+    def without_values(name, *arguments, **fields):
+        assert name != "run", "values reached the client"
+        return request(name, *arguments, **fields)
 
-    monkeypatch.setattr(h5z_tucker._native, "answer", without_values)
+    monkeypatch.setattr(h5z_tucker._native, "request", without_values)
     options = {"n_workers": 2, "threads_per_worker": 1, "processes": True, "dashboard_address": None}
     with distributed.LocalCluster(host="127.0.0.1", **options) as cluster, distributed.Client(cluster):
         lazy = original.chunk(time=9)

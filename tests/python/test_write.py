@@ -44,10 +44,10 @@ def streams(dataset):
     ("data", "fill", "options"),
     [
         (T, None, {"psnr": 60}),
-        (np.where(LAND, 280, T).astype(">f8"), 280, {"max_error": 0.1, "missing": -1}),
-        (np.maximum(T - 270, 0), np.nan, {"rel_error": 1e-3, "progressive": True}),
+        (np.where(LAND, 280, T).astype(">f8"), 280, {"max_error": 0.1}),
+        (np.maximum(T - 270, 0), np.nan, {"rel_error": 1e-3, "progressive": True, "keep_zeros": False}),
         (T - 280, None, {"digits": 3, "floor": 0.5, "keep_zeros": True}),
-        (np.asfortranarray(field(SHAPE, "u2", 0, 65535)), None, {"rmse": 30}),
+        (np.asfortranarray(field(SHAPE, "u2", 0, 65000)), None, {"rmse": 30}),
         ((T + 1j * T[::-1]).astype("c8"), 2 + 3j, {"rmse": 0.1}),
         (LAND, None, {"rmse": 1}),
         (T, None, {"lossless": True}),

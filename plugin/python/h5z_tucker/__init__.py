@@ -6,16 +6,16 @@ Importing this package gives the filter to h5py and netCDF4, whether they are im
 from . import _hosts, _native
 from ._arrays import compress, decompress
 from ._chunks import suggest_chunks
-from ._conventions import TuckerWarning
-from ._datasets import settings
-from ._encoding import encoding
+from ._dataset import TuckerWarning
 from ._native import FILTER_ID, PLUGIN_PATH, StreamError
 from ._netcdf import create_variable, set_filter
 from ._regions import read
 from ._save import save
+from ._sources import settings
 from ._trial import trial
 from ._tucker import Tucker
 from ._write import write
+from ._xarray import encoding
 
 __all__ = [
     "FILTER_ID",

@@ -7,22 +7,21 @@ import itertools
 import math
 import operator
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 
-from . import _native
-from ._conventions import Shape
+from . import _arrays, _native
 from ._hosts import is_instance
 
 Result = TypeVar("Result")
+Shape = tuple[int, ...]
+Access = Literal["balanced", "maps", "series"]
 
 # The most bytes that are read at once. A block that reaches into several windows is read for each.
 WINDOW_BYTES = 256 << 20
-# Steps of this share of the chunks never fall into step with the grid.
-GOLDEN_SECTION = (math.sqrt(5) - 1) / 2
 
 
 class Source(NamedTuple):
@@ -32,24 +31,24 @@ class Source(NamedTuple):
     convert: Callable[[np.ndarray], np.ndarray] = _native.plain
 
     @property
-    def shape(self) -> Shape:
-        return tuple(self.array.shape)
+    def blocks(self) -> Shape | None:
+        """The boxes that are cheapest to read."""
+        return self.array.chunksize if is_dask(self.array) else getattr(self.array, "chunks", None)
 
     def read(self, origin: Shape, chunk: Shape) -> np.ndarray:
         return self.convert(_load(self.array, box(origin, chunk)))
 
 
-def suggest_chunks(shape: Sequence[int]) -> tuple[int, ...]:
+def suggest_chunks(shape: Sequence[int], access: Access = "balanced") -> tuple[int, ...]:
     """A chunk shape that compresses well: about two million values, with little padding.
 
-    For an axis that will grow, give the length that you expect it to reach.
+    For an axis that will grow, give the length that you expect it to reach. `access` says whether whole
+    "maps" of the last two axes, or "series" along the first, will mostly be read.
     """
     lengths = [operator.index(length) for length in shape]
     if not all(0 <= length < 2**63 for length in lengths):
         raise ValueError(f"{tuple(lengths)} is not the shape of an array")
-    chunk = _native.sizes(lengths)
-    _native.chunks(_native.sizes(lengths), len(lengths), chunk)
-    return tuple(chunk)
+    return tuple(_native.ask("chunks", shape=lengths, options=[("access", str(access))]))
 
 
 def checked(chunks: Sequence[int], name: str, rank: int) -> Shape:
@@ -68,64 +67,45 @@ def origins(shape: Shape, chunk: Shape) -> list[Shape]:
     )
 
 
-def spread(shape: Shape, chunk: Shape, wanted: int) -> list[Shape]:
-    """The origins of up to `wanted` chunks from all over an array: one from each of so many equal runs."""
-    every = origins(shape, chunk)
-    wanted = min(wanted, len(every))
-    runs = (every[run * len(every) // wanted : (run + 1) * len(every) // wanted] for run in range(wanted))
-    return [run[int((0.5 + number * GOLDEN_SECTION) % 1 * len(run))] for number, run in enumerate(runs)]
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def thread_count(threads: int | None) -> int:
+    """The default is every core."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return _arrays.thread_count(cores if threads is None else threads)
 
 
 def is_dask(array: Any) -> bool:
     return is_instance(array, "dask", "Array")
 
 
-def survey(source: Source, work: Callable[[Shape, np.ndarray], Result], threads: int) -> list[Result]:
-    """The small results of `work(origin, values)` on whatever boxes are cheapest to read."""
-    if not is_dask(source.array):
-        return [result for _, result in each_chunk(source, suggest_chunks(source.shape), work, threads)]
-    import dask
-
-    return [result for _, result in dask.compute(*_tasks(source, work, {}))]
-
-
 def each_chunk(
     source: Source,
     chunk: Shape,
-    work: Callable[..., Result],
+    work: Callable[[Shape, np.ndarray], Result],
     threads: int,
-    extras: Mapping[Shape, Sequence[Any]] | None = None,
+    only: Sequence[Sequence[int]] | None = None,
 ) -> Iterator[tuple[Shape, Result]]:
-    """The origin of each chunk with `work(origin, values, *extras[origin])`, in any order."""
-    if is_dask(source.array) and (client := _client()):
+    """The origin of each chunk, or of `only` some, with `work(origin, values)`, in any order."""
+    if only is None and is_dask(source.array) and (client := _client()):
         from distributed import as_completed
 
-        tasks = _tasks(source._replace(array=source.array.rechunk(chunk)), work, extras or {})
-        running = as_completed(client.compute(tasks))
+        running = as_completed(client.compute(_tasks(source.array.rechunk(chunk), source.convert, work)))
         try:
             yield from (future.result() for future in running)
         finally:
             client.cancel(list(running.futures))
         return
+    chosen = ((origin, _load(source.array, box(origin, chunk))) for origin in map(tuple, only or ()))
     pending: collections.deque[Future[tuple[Shape, Result]]] = collections.deque()
     with ThreadPoolExecutor(threads) as pool:
-        for origin, values in _cut(source.array, chunk):
-            pending.append(
-                pool.submit(_run, source.convert, work, origin, values, *(extras or {}).get(origin, ()))
-            )
+        for origin, values in _cut(source, chunk) if only is None else chosen:
+            pending.append(pool.submit(_run, source.convert, work, origin, values))
             if len(pending) > 2 * threads:
                 yield pending.popleft().result()
         yield from (future.result() for future in pending)
 
 
-def _run(
-    convert: Any, work: Callable[..., Result], origin: Shape, values: Any, *extra: Any
-) -> tuple[Shape, Result]:
-    return origin, work(origin, convert(values), *extra)
+def _run(convert: Any, work: Callable[..., Result], origin: Shape, values: Any) -> tuple[Shape, Result]:
+    return origin, work(origin, convert(values))
 
 
 def _client() -> Any:
@@ -136,23 +116,22 @@ def _client() -> Any:
     return owner if is_instance(owner, "distributed", "Client") else None
 
 
-def _tasks(source: Source, work: Callable[..., Any], extras: Mapping[Shape, Sequence[Any]]) -> list[Any]:
+def _tasks(array: Any, convert: Any, work: Callable[..., Any]) -> list[Any]:
     """A task for each block of a Dask array."""
     import dask
 
-    starts = itertools.product(
-        *(itertools.accumulate(sides[:-1], initial=0) for sides in source.array.chunks)
-    )
-    blocks = zip(starts, itertools.product(*source.array.chunks), source.array.to_delayed().flat, strict=True)
-    convert, run = source.convert, dask.delayed(_run, pure=False)
-    return [run(convert, work, at, block, *extras.get(at, ())) for at, extent, block in blocks if all(extent)]
+    starts = itertools.product(*(itertools.accumulate(sides[:-1], initial=0) for sides in array.chunks))
+    blocks = zip(starts, itertools.product(*array.chunks), array.to_delayed().flat, strict=True)
+    run = dask.delayed(_run, pure=False)
+    return [run(convert, work, origin, block) for origin, extent, block in blocks if all(extent)]
 
 
-def _cut(array: Any, chunk: Shape) -> Iterator[tuple[Shape, np.ndarray]]:
+def _cut(source: Source, chunk: Shape) -> Iterator[tuple[Shape, np.ndarray]]:
+    array = source.array
     if isinstance(array, np.ndarray):
         yield from ((origin, array[box(origin, chunk)]) for origin in origins(array.shape, chunk))
         return
-    window = _window(array, chunk)
+    window = _window(array, source.blocks or chunk, chunk)
     for corner in origins(array.shape, window):
         values = _load(array, box(corner, window))
         for offset in origins(values.shape, chunk):
@@ -161,9 +140,8 @@ def _cut(array: Any, chunk: Shape) -> Iterator[tuple[Shape, np.ndarray]]:
         del values
 
 
-def _window(array: Any, chunk: Shape) -> Shape:
+def _window(array: Any, block: Shape, chunk: Shape) -> Shape:
     """A box of whole chunks, which grows first to cover one of the array's own blocks."""
-    block = array.chunksize if is_dask(array) else getattr(array, "chunks", None) or chunk
     counts, room = [1] * len(chunk), WINDOW_BYTES // (math.prod(chunk) * array.dtype.itemsize)
     for goal in (block, array.shape):
         for axis in reversed(range(len(chunk))):
@@ -188,9 +166,7 @@ def _load(array: Any, region: tuple[slice, ...]) -> np.ndarray:
         values[box(origin, block.shape)] = block
 
     is_serial = dask.base.get_scheduler() is dask.local.get_sync
-    dask.base.compute(
-        *_tasks(Source(part, np.asarray), paste, {}), scheduler="sync" if is_serial else "threads"
-    )
+    dask.base.compute(*_tasks(part, np.asarray, paste), scheduler="sync" if is_serial else "threads")
     # Dask's graph may outlive this call, and holds `paste`.
     result, values = values, np.empty(0)
     return result

@@ -6,8 +6,9 @@ import contextlib
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from . import _conventions
-from ._conventions import Node
+from . import _dataset, _native
+from ._dataset import Meaning, Node
+from ._tucker import Tucker, from_cd_values
 
 if TYPE_CHECKING:
     import h5py
@@ -17,6 +18,11 @@ def filters(dataset: h5py.Dataset) -> dict[int, Sequence[int]]:
     """Each filter's parameters by its ID, in the order that they run on writing."""
     properties = dataset.id.get_create_plist()
     return {stage[0]: stage[2] for stage in map(properties.get_filter, range(properties.get_nfilters()))}
+
+
+def settings(dataset: h5py.Dataset) -> Tucker | None:
+    words = filters(dataset).get(_native.FILTER_ID)
+    return None if words is None else from_cd_values(words)
 
 
 def fill_value(dataset: h5py.Dataset) -> Any:
@@ -33,17 +39,23 @@ def attributes(owner: Any) -> dict[str, Any]:
     for name in getattr(owner, "attrs", ()):
         # h5py cannot read every type.
         with contextlib.suppress(OSError, TypeError):
-            if _conventions.attribute(value := owner.attrs[name]):
+            if _dataset.attribute(value := owner.attrs[name]):
                 found[name] = value
     return found
 
 
-def node(dataset: h5py.Dataset) -> Node:
+def context(file: h5py.File, path: str) -> list[Node]:
+    """The other nodes that may say what a variable's numbers mean."""
+    return [
+        Node(other, attributes(file[other])) for other in _native.ask("context", path=path) if other in file
+    ]
+
+
+def meaning(dataset: h5py.Dataset) -> Meaning:
     # It is enough to know that the axes have names, as those of netCDF do.
     dimensions = [""] * dataset.ndim if "DIMENSION_LIST" in dataset.attrs else []
-    path, fill = dataset.name or "/", fill_value(dataset)
-    return Node(path, attributes(dataset), dataset.dtype, dataset.shape, dimensions, fill)
-
-
-def context(file: h5py.File, path: str) -> list[Node]:
-    return [Node(other, attributes(file.get(other))) for other in _conventions.context(path) if other in file]
+    path, mark = dataset.name or "/", tucker.missing if (tucker := settings(dataset)) else None
+    node = Node(
+        path, attributes(dataset), dataset.dtype, dataset.shape, dimensions, fill_value(dataset), mark
+    )
+    return Meaning.of(node, *context(dataset.file, path))

@@ -7,10 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from . import _h5py, _native, _unpacked
-from ._conventions import attribute
+from . import _h5py, _unpacked
 from ._hosts import is_instance
-from ._tucker import from_cd_values
 
 # Where Zarr's metadata and xarray's encoding hold codecs.
 CODECS = ("codecs", "serializer", "compressor", "compressors", "filters")
@@ -19,8 +17,7 @@ CODECS = ("codecs", "serializer", "compressor", "compressors", "filters")
 def of(data: Any) -> float | None:
     """In the units of the array's values."""
     if is_instance(data, "h5py", "Dataset"):
-        words = _h5py.filters(data).get(_native.FILTER_ID)
-        return from_cd_values(words).missing if words else None
+        return tucker.missing if (tucker := _h5py.settings(data)) else None
     if is_instance(data, "zarr", "Array"):
         return _among([getattr(data.metadata, key, None) for key in CODECS])
     if is_instance(data, "xarray", "DataArray") and (mark := in_encoding(data.encoding)) is not None:
@@ -45,6 +42,7 @@ def declared(attributes: Mapping[Any, Any], own: float | None, mark: float | Non
     """The attributes, with both marks if the user's `own` is another. A filter has room for only one."""
     if own is None or mark is None or own == mark:
         return dict(attributes)
-    kind, items = attribute(attributes.get("missing_value")) or ("floats", [])
-    marks = [*items, own, mark]
-    return {**attributes, "missing_value": " ".join(map(str, marks)) if kind == "text" else np.array(marks)}
+    marks = [*np.ravel(attributes.get("missing_value", ())).tolist(), own, mark]
+    words = [mark.decode() if isinstance(mark, bytes) else str(mark) for mark in marks]
+    is_text = isinstance(marks[0], str | bytes)
+    return {**attributes, "missing_value": " ".join(words) if is_text else np.array(marks)}

@@ -1,7 +1,9 @@
 """The Rust library, as src/capi declares it. ctypes releases the GIL during each call."""
 
 import ctypes
+import json
 import sys
+import weakref
 from collections.abc import Sequence
 from ctypes import POINTER, c_char_p, c_double, c_int, c_int64, c_size_t, c_uint, c_uint64, c_void_p
 from pathlib import Path
@@ -14,7 +16,6 @@ FILTER_ID = 41966
 PLUGIN_PATH = str(Path(__file__).resolve().parent / "h5z_tucker")
 MAX_RANK = 32
 MAX_CD_VALUES = 6
-MAX_OPTIONS = 32
 # By their codes. NumPy has no complex type of two halves, and h5py gives it as a pair.
 DTYPES = {
     **dict(enumerate(map(np.dtype, ("f2", "f4", "f8", "i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8")))),
@@ -23,7 +24,7 @@ DTYPES = {
     14: np.dtype("c8"),
     15: np.dtype("c16"),
 }
-_CODES = {dtype: code for code, dtype in DTYPES.items()}
+CODES = {dtype: code for code, dtype in DTYPES.items()}
 
 
 class StreamError(Exception):
@@ -38,6 +39,10 @@ class Option(ctypes.Structure):
 
 class OptionList(ctypes.Structure):
     _fields_ = (("options", POINTER(Option)), ("count", c_size_t))
+
+
+class Span(ctypes.Structure):
+    _fields_ = (("start", c_void_p), ("size", c_size_t))
 
 
 class Info(ctypes.Structure):
@@ -102,13 +107,10 @@ store = _declare(
 )
 load = _declare("h5z_tucker_python_load", _SETTINGS, _FILL, POINTER(Site), c_void_p, c_size_t, POINTER(Array))
 release = _declare("h5z_tucker_python_release", POINTER(Site), POINTER(Site))
-settings = _declare(
-    "h5z_tucker_python_settings", POINTER(c_uint), c_size_t, POINTER(Option), c_size_t, _SIZES
+_request = _declare(
+    "h5z_tucker_python_request", c_void_p, c_char_p, c_size_t, c_void_p, c_size_t, POINTER(Span)
 )
-pool_share = _declare("H5Z_tucker_pool_share", POINTER(Option), c_size_t, c_void_p, c_size_t, POINTER(Option))
-_ask = _declare("h5z_tucker_python_ask", c_char_p, c_size_t, c_void_p, c_size_t, c_void_p, c_size_t, _SIZES)
-_part = _declare("h5z_tucker_python_part", c_size_t, POINTER(c_void_p), _SIZES)
-chunks = _declare("h5z_tucker_python_chunks", _SIZES, c_size_t, _SIZES)
+_free = _declare("h5z_tucker_python_free", c_void_p)
 resample = _declare(
     "h5z_tucker_python_resample",
     *(
@@ -133,7 +135,7 @@ def sizes(lengths: Sequence[int]) -> "ctypes.Array[c_size_t]":
 def type_code(dtype: DTypeLike) -> int:
     """The library's code for a dtype of either byte order."""
     given = np.dtype(dtype)
-    code = _CODES.get(given if given.isnative else given.newbyteorder("="))
+    code = CODES.get(given if given.isnative else given.newbyteorder("="))
     if code is None:
         raise TypeError(
             "h5z-tucker takes integers and float16, float32, float64, complex64, complex128 or bool, "
@@ -161,13 +163,26 @@ def bits(value: Any, dtype: np.dtype) -> list[int]:
     return np.array([value], dtype.newbyteorder("=")).reshape(-1)[:1].view(f"u{size}").tolist()
 
 
-def answer(question: bytes, values: np.ndarray | None, decoded: np.ndarray | None) -> list[bytes]:
-    """The parts of the answer to a question about `plain` arrays."""
-    spans = [(None, 0) if array is None else (array.ctypes.data, array.nbytes) for array in (values, decoded)]
-    count, start, size = c_size_t(), c_void_p(), c_size_t()
-    _ask(question, len(question), *spans[0], *spans[1], count)
-    parts = []
-    for number in range(count.value):
-        _part(number, start, size)
-        parts.append(ctypes.string_at(start, size.value))
-    return parts
+class Handle:
+    """Owns an object of the library."""
+
+    def __init__(self, address: int) -> None:
+        self.address = address
+        weakref.finalize(self, _free, address).atexit = False
+
+    def ask(self, name: str, data: np.ndarray | None = None, /, **fields: Any) -> Any:
+        return ask(name, self, data, **fields)
+
+
+def request(
+    name: str, about: Handle | None = None, data: np.ndarray | None = None, /, **fields: Any
+) -> list[bytes]:
+    """The JSON and the two buffers that answer a request of src/capi/requests. `data` is `plain`."""
+    text, reply = json.dumps({name: fields}, default=int).encode(), (Span * 3)()
+    span = (None, 0) if data is None else (data.ctypes.data, data.nbytes)
+    _request(about and about.address, text, len(text), *span, reply)
+    return [ctypes.string_at(part.start, part.size) for part in reply]
+
+
+def ask(name: str, about: Handle | None = None, data: np.ndarray | None = None, /, **fields: Any) -> Any:
+    return json.loads(request(name, about, data, **fields)[0])

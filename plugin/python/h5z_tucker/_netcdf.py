@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from . import _chunks, _conventions, _hosts, _native
-from ._conventions import Field, Node, Shape, Wishes, warn
+from . import _chunks, _dataset, _hosts, _native
+from ._chunks import Shape
+from ._dataset import Node
 from ._hosts import is_instance
-from ._tucker import Options, Tucker, cd_values, exact, from_cd_values, spell
+from ._tucker import Options, Tucker, cd_values, from_cd_values, keywords
 
 if TYPE_CHECKING:
     import netCDF4
@@ -70,9 +71,6 @@ def create_variable(
     shape, names = tuple(map(len, axes)), [axis.name for axis in axes]
     node = Node(f"/{name}", attributes | declared, stored, shape, names, fill)
     safe = _settings(node, tucker)
-    if not safe.lossless and (structure := _conventions.choose([node], [Wishes(None)])[0].structure):
-        warn(f"{name} loses precision, though it is no field ({structure}). Try lossless=True")
-    _warn_if_exact(name, tucker, safe)
 
     if file.data_model == "NETCDF4":
         variable = file.createVariable(name, stored, axes, fill_value=fill_value, chunksizes=chunk)
@@ -109,7 +107,6 @@ def set_filter(
     attributes = {key: variable.getncattr(key) for key in variable.ncattrs() if key not in PACKING}
     node = Node(f"/{name}", attributes, variable.dtype, variable.shape, variable.dimensions, _fill(variable))
     safe = _settings(node, tucker)
-    _warn_if_exact(name, tucker, safe)
 
     if chunks is None and variable.chunking() == "contiguous":
         chunks = _chunks.suggest_chunks(variable.shape)
@@ -138,28 +135,13 @@ def filters(variable: netCDF4.Variable) -> dict[int, Sequence[int]]:
     return {id_: words("nc_inq_var_filter_info", id_) for id_ in words("nc_inq_var_filter_ids")}
 
 
-def _settings(node: Node, tucker: Tucker) -> Tucker:
-    """The parameters that are safe for values which are not known yet."""
-    field, name = Field(node, Wishes(tucker, is_named=True)), node.path[1:]
-    plan, (choice,) = field.plan(), _conventions.choose([node], [field.wishes])
-    if tucker.lossless or choice.treatment == "plain":
-        return plan.tucker
-    is_relative = any(
-        target is not None for target in (tucker.rel_error, tucker.max_rel_error, tucker.digits)
-    )
-    if field.meaning().offset and (is_relative or tucker.keep_zeros):
-        raise ValueError(
-            f"the offset of {name} hides its zero from the filter, so {spell(tucker)} cannot hold: use save"
-        )
-    return plan.tucker if choice.treatment == "lossy" and plan.fits_filter else exact(tucker)
-
-
-def _warn_if_exact(name: str, wanted: Tucker, safe: Tucker) -> None:
-    if safe.lossless and not wanted.lossless:
-        warn(
-            f"{name} is stored losslessly: the filter cannot follow _Unsigned, a valid range, or more than one "
-            "missing value besides the fill value. save and h5tucker repack, which see the values, can do more"
-        )
+def _settings(node: Node, tucker: Tucker, old: Tucker | None = None) -> Tucker:
+    """The parameters that are safe for values which are not known yet. It warns unless they are the `old` ones."""
+    job = _dataset.start([node], {}, {node.path: keywords(tucker)}, "filter_alone")[node.path]
+    assert job.plan is not None
+    if job.plan.tucker != old:
+        job.conclude()
+    return job.plan.tucker
 
 
 def _following_attributes(variable: netCDF4.Variable, node: Node, tucker: Tucker) -> netCDF4.Variable:
@@ -169,7 +151,7 @@ def _following_attributes(variable: netCDF4.Variable, node: Node, tucker: Tucker
     def follow(added: Mapping[str, Any]) -> None:
         present = {key: variable.getncattr(key) for key in variable.ncattrs()}
         old = from_cd_values(filters(variable)[_native.FILTER_ID])
-        new = _settings(node._replace(attributes={**present, **added}), tucker)
+        new = _settings(node._replace(attributes={**present, **added}), tucker, old)
         if new == old or old.lossless:
             return
         try:
@@ -179,7 +161,6 @@ def _following_attributes(variable: netCDF4.Variable, node: Node, tucker: Tucker
             raise ValueError(
                 f"it is too late for the filter of {variable.name} to follow {names}: give it to create_variable in attrs"
             ) from error
-        _warn_if_exact(variable.name, tucker, new)
 
     class Variable(netCDF4.Variable):  # type: ignore[misc]  # Only its stub is final.
         def setncattr(self, name: str, value: Any) -> None:

@@ -50,7 +50,9 @@ def stored(path: str, variable: xarray.Variable, *, adds_attributes: bool, threa
         or np.dtype(encoding.get("dtype", variable.dtype)) != variable.dtype
     ):
         check = functools.partial(_fits, encoding, _subset(extra, PACKING), has_limits)
-        fits = all(_chunks.survey(Source(array), check, threads))
+        source = Source(array)
+        chunk = _chunks.suggest_chunks(source.blocks or variable.shape)
+        fits = all(fit for _, fit in _chunks.each_chunk(source, chunk, check, threads))
     else:
         fits = True
     if not fits and has_limits:

@@ -12,9 +12,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 import numpy as np
 
 from . import _arrays, _chunks, _h5py, _native
-from ._conventions import Field, Wishes
 from ._hosts import is_instance
-from ._tucker import exact, from_cd_values
 
 if TYPE_CHECKING:
     import h5py
@@ -84,10 +82,8 @@ def _of_dataset(dataset: h5py.Dataset, averages: bool) -> Chunked:
         raise TypeError(f"{dataset.name} holds complex values, which cannot be resampled: index it instead")
     if dataset.shape is None:
         raise ValueError(f"{dataset.name} has no shape and no values")
-    filters, node = _h5py.filters(dataset), _h5py.node(dataset)
+    filters, meaning = _h5py.filters(dataset), _h5py.meaning(dataset)
     words = filters.get(_native.FILTER_ID, ())
-    wishes = Wishes(exact(from_cd_values(words)) if words else None)
-    meaning = Field(node, wishes, _h5py.context(dataset.file, node.path)).meaning()
     # A stored chunk is a stream of values when the filter runs last, and was loaded at the dataset's creation.
     has_streams = len(words) > _native.MAX_CD_VALUES and list(filters)[-1] == _native.FILTER_ID
     chunks = dataset.chunks or _chunks.suggest_chunks(dataset.shape)

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import os
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-from . import _arrays, _chunks, _to_netcdf, _xarray
-from ._coder import check_pool
-from ._structure import Run
+from . import _chunks, _to_netcdf, _xarray
+from ._chunks import Access
+from ._structure import Contents
 from ._tucker import Options
 from ._xarray import Targets
 
@@ -29,13 +30,19 @@ def save(
     variables: Targets = None,
     zarr_format: Literal[2, 3] | None = None,
     *,
+    chunks: Mapping[str, int] | Sequence[int] | None = None,
+    access: Access = "balanced",
+    per: str | int | None = None,
     pool: bool = False,
+    note: bool = False,
+    unlimited_dims: Iterable[Hashable] | None = None,
     threads: int | None = None,
     **options: Unpack[Options],
-) -> None:
+) -> dict[str, Any]:
     """Writes netCDF or Zarr by the rules of `h5tucker repack`. The options are those of `Tucker`.
 
     Fields of floats take the target. Coordinates, times, flags, integers and packed values stay exact.
+    The result is checked, and the report has the form of `h5tucker repack --json`.
 
     Args:
         data: in memory, in a file, or in Dask blocks of any shape.
@@ -44,31 +51,30 @@ def save(
         variables: a `Tucker` for each name or path that has its own target, whatever its role; or only the
             names, which then take the general one. With no general target, only these change.
         zarr_format: 2 or 3.
+        chunks: lengths by the names of dimensions, or a shape for the variables that have as many axes.
+        access: "maps" or "series", if the chunks should favour that way of reading.
+        per: with rel_error or psnr, the dimension or axis whose slices each have their own scale.
+        note: each lossy variable gets an attribute, lossy_compression, that states its bound.
+        unlimited_dims: the dimensions that can grow. The default is those in the dataset's encoding.
         pool: rel_error, rmse or psnr holds for each variable and not for each chunk, in fewer bytes.
         threads: the default is every core. With a dask.distributed client, its workers compress.
     """
     if zarr_format not in (None, 2, 3):
         raise ValueError(f"zarr_format must be 2 or 3, not {zarr_format!r}")
-    run = Run(pool, _arrays.thread_count(_chunks.cores() if threads is None else threads))
-    general, named = _xarray.targets(variables, options)
-    if pool:
-        check_pool(*named.values(), *([general] if general else []))
-
+    threads = _chunks.thread_count(threads)
     is_local = isinstance(path, str | os.PathLike) and "://" not in str(path)
     is_zarr = not is_local or zarr_format is not None or Path(path).suffix.lower() == ".zarr"
     if is_local:
         _check_replaceable(path := Path(path).expanduser().resolve(), is_zarr)
-    default_fill = (lambda _: None) if is_zarr else _to_netcdf.default_fill
-    groups = _xarray.decide(
-        data, named, options, adds_attributes=True, threads=run.threads, default_fill=default_fill
+    if is_zarr:
+        from . import _to_zarr
+    fill = functools.partial(_to_zarr.default_fill, zarr_format) if is_zarr else _to_netcdf.default_fill
+    more = {"chunks": chunks, "access": access, "per": per, "pool": pool, "note": note}
+    contents = Contents(
+        _xarray.decide(data, variables, options, more, threads, fill, unlimited_dims), threads
     )
     with _draft(path) if is_local else contextlib.nullcontext(path) as draft:
-        if is_zarr:
-            from . import _to_zarr
-
-            _to_zarr.write(draft, zarr_format, groups, run)
-        else:
-            _to_netcdf.write(draft, groups, run)
+        return _to_zarr.write(draft, zarr_format, contents) if is_zarr else _to_netcdf.write(draft, contents)
 
 
 def _check_replaceable(path: Path, is_zarr: bool) -> None:

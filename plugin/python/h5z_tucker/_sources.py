@@ -3,31 +3,39 @@
 from __future__ import annotations
 
 import base64
-import dataclasses
 import functools
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from . import _arrays, _chunks, _h5py, _marks, _native, _unpacked
+from . import _arrays, _chunks, _h5py, _marks, _native, _netcdf, _unpacked
 from ._chunks import Source
-from ._conventions import Node
+from ._dataset import Node
 from ._hosts import is_instance
-from ._tucker import Tucker
+from ._tucker import Tucker, from_cd_values
+
+if TYPE_CHECKING:
+    import h5py
+    import netCDF4
 
 # What ties an HDF5 dataset to the others of its file.
 TIES = ("CLASS", "NAME", "DIMENSION_LABELS", "_Netcdf4Coordinates", "_Netcdf4Dimid", "_ARRAY_DIMENSIONS")
 
 
-def with_mark_of(data: Any, tucker: Tucker) -> Tucker:
-    """Takes on the `missing` that an array was compressed with, unless it has its own."""
-    return dataclasses.replace(tucker, missing=_marks.of(data)) if tucker.missing is None else tucker
+def settings(dataset: h5py.Dataset | netCDF4.Variable) -> Tucker | None:
+    """The settings of an h5py dataset or a netCDF4 variable, or None if it lacks the filter."""
+    if is_instance(dataset, "h5py", "Dataset"):
+        return _h5py.settings(dataset)
+    if not is_instance(dataset, "netCDF4", "Variable"):
+        raise TypeError(f"expected an h5py Dataset or a netCDF4 Variable, not {type(dataset).__name__}")
+    words = _netcdf.filters(dataset).get(_native.FILTER_ID)
+    return None if words is None else from_cd_values(words)
 
 
 def describe(
     data: Any, path: str, missing: float | None, fill: Any = None, attrs: Mapping[str, Any] | None = None
-) -> tuple[Source, Node]:
+) -> Node:
     attributes = {name: value for name, value in _h5py.attributes(data).items() if name not in TIES}
     if is_instance(data, "zarr", "Array"):
         attributes |= _zarr_fill_attribute(data)
@@ -35,7 +43,7 @@ def describe(
         fill = (data.fill_value or None) if fill is None else fill
     elif is_instance(data, "xarray", "DataArray"):
         attributes = _unpacked.attributes(data, attributes)
-    attributes = _marks.declared({**attributes, **(attrs or {})}, missing, _marks.of(data))
+    attributes = _marks.declared({**attributes, **(attrs or {})}, missing, earlier := _marks.of(data))
     dimensions = getattr(data, "dims", ()) if is_instance(data, "xarray", "DataArray") else ()
     if is_instance(data, "h5py", "Dataset"):
         fill = _h5py.fill_value(data) if fill is None else fill
@@ -57,7 +65,7 @@ def describe(
 
     source = Source(data)
     if np.ma.is_masked(data) or isinstance(getattr(data, "_meta", None), np.ma.MaskedArray):
-        mark = fill if missing is None else missing
+        mark = next((own for own in (missing, earlier, fill) if own is not None), None)
         if mark is None and data.dtype.kind not in "fc":
             if _chunks.is_dask(data):
                 raise ValueError("masked integers need a mark: give an unused value as missing=")
@@ -65,7 +73,7 @@ def describe(
         source = Source(data, functools.partial(_unmasked, mark))
     if fill is not None:
         fill = np.array(fill, data.dtype)[()]
-    return source, Node(path, attributes, data.dtype, source.shape, dimensions, fill)
+    return Node(path, attributes, data.dtype, tuple(data.shape), dimensions, fill, earlier, source=source)
 
 
 def _zarr_fill_attribute(array: Any) -> dict[str, Any]:

@@ -4,17 +4,16 @@ from __future__ import annotations
 
 import functools
 import posixpath
-from collections.abc import Hashable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from . import _structure
-from ._coder import Coder
-from ._conventions import warn
-from ._structure import Run
-from ._xarray import Entry, Group
+from . import _chunks, _h5py
+from ._chunks import Shape
+from ._dataset import warn
+from ._structure import Contents
+from ._xarray import Entry
 
 # A smaller array would not win back the index of its chunks.
 FEWEST_DEFLATED_BYTES = 8 << 10
@@ -30,46 +29,54 @@ def default_fill(dtype: np.dtype) -> Any:
     return None if fill is None else dtype.type(fill)
 
 
-def write(path: Path, groups: Mapping[str, Group], run: Run) -> None:
+def write(path: Path, contents: Contents) -> dict[str, Any]:
     import h5netcdf
     import h5py
     from xarray.backends import H5NetCDFStore
 
     with h5netcdf.File(path, "w", decode_vlen_strings=True) as netcdf:
-        for name, group in groups.items():
-            store = H5NetCDFStore(netcdf, name, "w")
-            _structure.write(store, group, functools.partial(_storage, run), _unlimited(group))
+        for name in contents.groups:
+            contents.write_group(
+                H5NetCDFStore(netcdf, name, "w"), name, functools.partial(_storage, contents), True
+            )
     with h5py.File(path, "r+") as file:
-        for entry in (entry for group in groups.values() for entry in group.entries.values()):
-            if entry.node.fill is not None and "_FillValue" not in entry.node.attributes:
+        for entry in contents.entries:
+            if entry.job.node.fill is not None and "_FillValue" not in entry.job.node.attributes:
                 # It was only the way to tell HDF5 of the default.
                 del _dataset(file, entry).attrs["_FillValue"]
-        for entry, source in _structure.unwritten(groups):
-            dataset = _dataset(file, entry)
-            if entry.plan is None:
-                run.copy(source, dataset)
-                continue
-            for origin, stream in run.compress(Coder(entry.plan, dataset.chunks, entry.node.fill), source):
-                dataset.id.write_direct_chunk(origin, stream)
+        for entry in contents.arrays:
+            dataset, plan = _dataset(file, entry), entry.job.plan
+            if plan and (_h5py.settings(dataset), dataset.chunks) != (plan.tucker, plan.chunk):
+                raise RuntimeError(
+                    f"xarray did not give {dataset.name} its filter and chunks: upgrade xarray"
+                )
+            contents.fill(
+                entry, dataset, lambda own, *chunk: own.id.write_direct_chunk(*chunk), is_shared=False
+            )
+    with h5py.File(path) as file:
+        for entry in contents.arrays:
+            contents.verify(
+                entry, _dataset(file, entry), lambda own, origin: own.id.read_direct_chunk(origin)[1]
+            )
+        return contents.report(lambda entry: _stored(_dataset(file, entry)))
 
 
 def _dataset(file: Any, entry: Entry) -> Any:
-    parent, name = posixpath.split(entry.node.path)
+    parent, name = posixpath.split(entry.job.node.path)
     return file[parent][NO_COORDINATE + name if NO_COORDINATE + name in file[parent] else name]
 
 
-def _storage(run: Run, entry: Entry) -> dict[str, Any]:
-    if entry.stored.dtype == np.float16:
-        warn(
-            f"{entry.node.path[1:]} is float16, which only h5netcdf can read: convert it to float32 for netCDF"
-        )
-    if entry.plan is not None:
-        return {**entry.plan.tucker, "chunksizes": run.chunk(entry)}
-    if entry.variable.dtype.kind in "fiucbmM" and entry.variable.nbytes >= FEWEST_DEFLATED_BYTES:
-        return {"compression": "gzip", "shuffle": True, "chunksizes": run.chunk(entry)}
+def _stored(dataset: Any) -> tuple[str, Shape | None, int]:
+    return "deflate" if dataset.compression else "unchanged", dataset.chunks, dataset.id.get_storage_size()
+
+
+def _storage(contents: Contents, entry: Entry) -> dict[str, Any]:
+    variable, node, plan = entry.variable, entry.job.node, entry.job.plan
+    if node.dtype == np.float16:
+        warn(f"{node.path[1:]} is float16, which only h5netcdf can read: convert it to float32 for netCDF")
+    if plan is not None:
+        return {**plan.tucker, "chunksizes": plan.chunk}
+    is_large = variable.dtype.kind in "fiucbmM" and variable.nbytes >= FEWEST_DEFLATED_BYTES
+    if is_large and node.path not in contents.incompressible:
+        return {"compression": "gzip", "shuffle": True, "chunksizes": _chunks.suggest_chunks(node.shape)}
     return {}
-
-
-def _unlimited(group: Group) -> set[Hashable]:
-    names = group.dataset.encoding.get("unlimited_dims") or ()
-    return {name for name in ([names] if isinstance(names, str) else names) if name in group.dataset.dims}

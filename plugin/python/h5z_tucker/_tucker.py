@@ -4,7 +4,7 @@ import ctypes
 import dataclasses
 import math
 import numbers
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Literal, TypedDict
 
 import numpy as np
@@ -170,40 +170,15 @@ def keywords(tucker: Tucker) -> dict[str, Any]:
     return {field.name: value for field, value in fields if value != field.default}
 
 
-def spell(tucker: Tucker) -> str:
-    """The shortest way to type the target."""
-    name, value = next((name, value) for name, value in keywords(tucker).items() if name in TARGETS)
-    for digits in range(1, 18):
-        if name == "max_rel_error" and value == float(f"0.5e-{digits}"):
-            return f"digits={digits}"
-    return f"{name}={value!r}".removesuffix(".0")
-
-
-def exact(tucker: Tucker) -> Tucker:
-    """Lossless, with the options that still have a meaning."""
-    return Tucker(lossless=True, effort=tucker.effort, missing=tucker.missing)
-
-
-def to_options(tucker: Tucker) -> list[tuple[int, float]]:
-    given = keywords(tucker) | {"effort": EFFORTS.index(tucker.effort)}
-    return [(KEYS[name], float(value)) for name, value in given.items()]
-
-
-def from_options(pairs: Iterable[tuple[int, float]]) -> Tucker:
-    values = dict(pairs)
-    options: dict[str, Any] = {
-        name: name in FLAGS or values[key] for name, key in KEYS.items() if key in values
-    }
-    options["effort"] = EFFORTS[int(options.get("effort", 0))]
-    if "max_rel_error" not in options:
-        options.pop("floor", None)
-    return Tucker(**options)
+def asked(tucker: Tucker, given: Mapping[str, Any]) -> dict[str, Any]:
+    """A target's keywords for the `dataset` layer, which chooses `keep_zeros` unless that was `given`."""
+    return keywords(tucker) | ({"keep_zeros": tucker.keep_zeros} if "keep_zeros" in given else {})
 
 
 def to_native(tucker: Tucker, threads: int = 1) -> _native.OptionList:
-    given = [*to_options(tucker), (KEYS["threads"], threads)]
-    options = (_native.Option * len(given))(*(_native.Option(*option) for option in given))
-    return _native.OptionList(options, len(options))
+    given = keywords(tucker) | {"effort": EFFORTS.index(tucker.effort), "threads": threads}
+    options = [_native.Option(KEYS[name], float(value)) for name, value in given.items()]
+    return _native.OptionList((_native.Option * len(options))(*options), len(options))
 
 
 def cd_values(tucker: Tucker) -> tuple[int, ...]:
@@ -214,6 +189,11 @@ def cd_values(tucker: Tucker) -> tuple[int, ...]:
 
 
 def from_cd_values(words: Sequence[int]) -> Tucker:
-    found, count = (_native.Option * _native.MAX_OPTIONS)(), ctypes.c_size_t()
-    _native.settings((ctypes.c_uint * len(words))(*words), len(words), found, len(found), count)
-    return from_options((option.key, option.value) for option in found[: count.value])
+    values = dict(_native.ask("settings", cd_values=list(words)))
+    options: dict[str, Any] = {
+        name: name in FLAGS or values[key] for name, key in KEYS.items() if key in values
+    }
+    options["effort"] = EFFORTS[int(options.get("effort", 0))]
+    if "max_rel_error" not in options:
+        options.pop("floor", None)
+    return Tucker(**options)

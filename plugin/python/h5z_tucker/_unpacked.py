@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._conventions import Field, Meaning, Node, Wishes
+from ._dataset import Meaning, Node
 from ._packing import MARKS, PACKING, spelled
-from ._tucker import Tucker
 
 if TYPE_CHECKING:
     import xarray
@@ -65,8 +64,7 @@ def _unpack_marks(data: Array, packing: dict[Any, Any], declared: dict[str, Any]
 
 
 def _meaning(data: Array, declared: Mapping[str, Any]) -> Meaning:
-    node = Node("/data", declared, np.dtype(data.encoding.get("dtype", data.dtype)), data.shape)
-    return Field(node, Wishes(Tucker(lossless=True))).meaning()
+    return Meaning.of(Node("/data", declared, np.dtype(data.encoding.get("dtype", data.dtype)), data.shape))
 
 
 def _unpack(data: Array, stored: list[float]) -> np.ndarray:

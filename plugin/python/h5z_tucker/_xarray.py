@@ -2,40 +2,75 @@
 
 from __future__ import annotations
 
-import dataclasses
 import posixpath
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from . import _chunks, _conventions, _marks, _native, _packing, _unpacked
-from ._conventions import Field, Node, Plan, Wishes
+from . import _chunks, _dataset, _marks, _native, _packing, _unpacked
+from ._dataset import Job, Keywords, Node
 from ._hosts import is_instance
-from ._packing import Stored
-from ._tucker import Options, Tucker, exact
+from ._tucker import Options, Tucker, asked
 
 if TYPE_CHECKING:
     import numpy as np
     import xarray
+    from typing_extensions import Unpack
 
 # Targets by name or path, or only the names of variables that take the general target whatever they are.
 Targets = Mapping[Hashable, Tucker] | Iterable[Hashable] | None
+# `encoding` compresses so many chunks of each variable, to see what the target does.
+CHECKED = 4
 
 
 class Entry(NamedTuple):
     variable: xarray.Variable
-    stored: Stored
-    node: Node
-    # None if it does without the filter.
-    plan: Plan | None = None
+    # What xarray must be told, to store the variable as its job's node describes it.
+    encoding: dict[str, Any]
+    job: Job
 
 
 class Group(NamedTuple):
-    dataset: xarray.Dataset
     attributes: dict[Any, Any]
+    unlimited: set[Hashable]
     entries: dict[Hashable, Entry]
 
 
-def datasets(data: Any) -> dict[str, xarray.Dataset]:
+def encoding(
+    dataset: xarray.Dataset | xarray.DataArray | xarray.DataTree,
+    variables: Targets = None,
+    **options: Unpack[Options],
+) -> dict[Hashable, dict[str, Any]]:
+    """The argument for `dataset.to_netcdf(path, engine="h5netcdf", encoding=...)`.
+
+    It follows the rules of `save`, and reads the values to do so. The options are those of `Tucker`.
+    """
+    threads = _chunks.thread_count(None)
+    found: dict[Hashable, dict[Any, Any]] = {
+        path: {
+            name: own
+            for name, entry in group.entries.items()
+            if (own := _encoding(entry, threads)) is not None
+        }
+        for path, group in decide(dataset, variables, options, {}, threads).items()
+    }
+    return found if is_instance(dataset, "xarray", "DataTree") else found["/"]
+
+
+def _encoding(entry: Entry, threads: int) -> dict[str, Any] | None:
+    """`to_netcdf` forgets a variable's own encoding if it is given another."""
+    variable, own, job = entry
+    if job.plan is not None:
+        for _ in job.encode(threads, 0 if job.plan.tucker.lossless else CHECKED):
+            pass
+        job.conclude()
+        return {**own, **job.plan.tucker, "chunksizes": job.plan.chunk}
+    # "unknown" is h5py's name for a filter of a plugin, and h5py cannot write it back.
+    is_foreign = variable.encoding.get("compression") == "unknown"
+    lost = variable.encoding.keys() - own.keys()
+    return own if is_foreign or lost & {"dtype", "scale_factor", "add_offset", "missing_value"} else None
+
+
+def _datasets(data: Any) -> dict[str, xarray.Dataset]:
     """Each group by its path, and parents first."""
     if is_instance(data, "xarray", "DataTree"):
         paths = ((posixpath.normpath("/" + node.relative_to(data)), node) for node in data.subtree)
@@ -53,7 +88,60 @@ def datasets(data: Any) -> dict[str, xarray.Dataset]:
     return {"/": data}
 
 
-def targets(variables: Targets, options: Options) -> tuple[Tucker | None, dict[Hashable, Tucker]]:
+def decide(
+    data: Any,
+    variables: Targets,
+    options: Options,
+    more: Keywords,
+    threads: int,
+    default_fill: Callable[[np.dtype], Any] | None = None,
+    unlimited_dims: Iterable[Hashable] | None = None,
+) -> dict[str, Group]:
+    """Reads the values of each variable that is packed, or may lose precision.
+
+    `more` are the keywords that `Tucker` lacks. Only `save` has a `default_fill`, and can add attributes.
+    """
+    from xarray.conventions import encode_dataset_coordinates
+
+    trees, (general, named) = _datasets(data), _targets(variables, options)
+    groups, nodes, found = {}, [], {}
+    for path, dataset in trees.items():
+        members, attributes = encode_dataset_coordinates(dataset)
+        unlimited = _names(
+            dataset.encoding.get("unlimited_dims") if unlimited_dims is None else unlimited_dims
+        )
+        groups[path] = Group(dict(attributes), unlimited & set(dataset.dims), {})
+        nodes.append(Node(path, {**attributes, "coordinates": [str(name) for name in dataset.coords]}))
+        for name, variable in members.items():
+            where = posixpath.join(path, str(name))
+            if own := named.get(where) or named.get(where[1:]) or named.get(name):
+                _native.type_code(variable.dtype)
+            missing = getattr(own or general, "missing", None)
+            node, kept = describe(
+                where, variable, missing, adds_attributes=bool(default_fill), threads=threads
+            )
+            if node.source and default_fill and "_FillValue" not in node.attributes:
+                node = node._replace(fill=default_fill(node.dtype))  # type: ignore[arg-type]  # It is no group.
+            nodes.append(
+                node._replace(unlimited=[at for at, dim in enumerate(variable.dims) if dim in unlimited])
+            )
+            found[where] = path, name, variable, kept
+    if absent := _names(unlimited_dims).difference(*(group.unlimited for group in groups.values())):
+        raise ValueError(f"the dataset has no dimension {absent.pop()!r}")
+
+    keywords = {name: {**asked(tucker, options), **more} for name, tucker in named.items()}
+    rest = {**(asked(general, options) if general else {}), **more}
+    jobs = _dataset.start(nodes, rest, keywords, "file" if default_fill else "filter", threads)
+    for where, (path, name, variable, kept) in found.items():
+        groups[path].entries[name] = Entry(variable, kept, jobs[where])
+    return groups
+
+
+def _names(given: Iterable[Hashable] | None) -> set[Hashable]:
+    return {given} if isinstance(given, str) else set(given or ())
+
+
+def _targets(variables: Targets, options: Options) -> tuple[Tucker | None, dict[Hashable, Tucker]]:
     """The general target, and those of the named variables."""
     if isinstance(variables, Mapping) and variables:
         for name, tucker in variables.items():
@@ -61,80 +149,20 @@ def targets(variables: Targets, options: Options) -> tuple[Tucker | None, dict[H
                 raise TypeError(f"the target of {name!r} must be a Tucker, not {tucker!r}")
         return Tucker(**options) if options else None, dict(variables)
     general = Tucker(**options)
-    return general, dict.fromkeys([variables] if isinstance(variables, str) else variables or (), general)
+    return general, dict.fromkeys(_names(variables), general)
 
 
-def decide(
-    data: Any,
-    variables: Targets,
-    options: Options,
-    *,
-    adds_attributes: bool,
-    threads: int,
-    default_fill: Callable[[np.dtype], Any] = lambda _: None,
-) -> dict[str, Group]:
-    """Reads the values of each variable that is packed, or may lose precision."""
-    from xarray.conventions import encode_dataset_coordinates
-
-    trees, (general, named) = datasets(data), targets(variables, options)
-    own = _by_path(trees, named)
-    groups, nodes, tuckers = {}, {}, {}
-    for path, dataset in trees.items():
-        found, attributes = encode_dataset_coordinates(dataset)
-        groups[path] = Group(dataset, dict(attributes), {})
-        nodes[path] = Node(path, {**attributes, "coordinates": [str(name) for name in dataset.coords]})
-        for name, variable in found.items():
-            where = posixpath.join(path, str(name))
-            stored = _packing.stored(where, variable, adds_attributes=adds_attributes, threads=threads)
-            fill = stored.attributes.get("_FillValue", default_fill(stored.dtype)) if stored.source else None
-            stored, tuckers[where] = _with_marks(variable, stored, fill, own.get(where, general))
-            nodes[where] = Node(where, stored.attributes, stored.dtype, variable.shape, variable.dims, fill)
-            groups[path].entries[name] = Entry(variable, stored, nodes[where])
-
-    wishes = {
-        path: Wishes(tuckers.get(path, general), path in own, "keep_zeros" not in options) for path in nodes
-    }
-    choices = dict(zip(nodes, _conventions.choose(list(nodes.values()), list(wishes.values())), strict=True))
-    for group in groups.values():
-        for name, entry in group.entries.items():
-            path, source = entry.node.path, entry.stored.source
-            treatment, tucker = choices[path].treatment, wishes[path].tucker
-            if treatment == "plain" or tucker is None or source is None or not entry.variable.size:
-                continue
-            others = [nodes[other] for other in _conventions.context(path) if other in nodes]
-            field = Field(entry.node, wishes[path] if treatment == "lossy" else Wishes(exact(tucker)), others)
-            counts = _chunks.survey(source, field.count, threads) if treatment == "lossy" else []
-            group.entries[name] = entry._replace(plan=field.plan(counts))
-    return groups
-
-
-def _with_marks(
-    variable: xarray.Variable, stored: Stored, fill: Any, tucker: Tucker | None
-) -> tuple[Stored, Tucker | None]:
-    """Takes on the marks that xarray knows nothing of, in the units that will be stored."""
-    mark, attributes = _marks.in_encoding(variable.encoding), stored.attributes
-    if stored.source is not None and not _packing.spelled(attributes, _packing.PACKING):
+def describe(
+    path: str, variable: xarray.Variable, missing: float | None, *, adds_attributes: bool, threads: int
+) -> tuple[Node, dict[str, Any]]:
+    """A variable as it will be stored, with the marks that xarray knows nothing of, and the encoding for that."""
+    kept, attributes, dtype, source = _packing.stored(
+        path, variable, adds_attributes=adds_attributes, threads=threads
+    )
+    mark, fill = _marks.in_encoding(variable.encoding), attributes.get("_FillValue") if source else None
+    if source and not _packing.spelled(attributes, _packing.PACKING):
         attributes = _unpacked.attributes(variable, attributes)
         mark = None if mark is None else _unpacked.mark(variable, mark)
-    if tucker is not None and mark is not None and mark != fill:
-        attributes = _marks.declared(attributes, tucker.missing, mark)
-        tucker = dataclasses.replace(tucker, missing=mark) if tucker.missing is None else tucker
-    return stored._replace(attributes=attributes), tucker
-
-
-def _by_path(trees: Mapping[str, xarray.Dataset], named: Mapping[Hashable, Tucker]) -> dict[str, Tucker]:
-    """A name stands for that variable in every group, and a path overrules it."""
-    found = {}
-    for key in sorted(named, key=lambda key: "/" in str(key)):
-        matches = {
-            where: variable
-            for path, dataset in trees.items()
-            for name, variable in dataset.variables.items()
-            if (where := posixpath.join(path, str(name))) == posixpath.join("/", str(key)) or name == key
-        }
-        if not matches:
-            raise ValueError(f"the dataset has no variable {key!r}")
-        for where, variable in matches.items():
-            _native.type_code(variable.dtype)
-            found[where] = named[key]
-    return found
+    if mark != fill:
+        attributes = _marks.declared(attributes, missing, mark)
+    return Node(path, attributes, dtype, variable.shape, variable.dims, fill, mark, source=source), kept

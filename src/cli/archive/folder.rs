@@ -9,7 +9,7 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 use anyhow::{Context, Result, bail, ensure};
 use serde_json::{Value, json};
 
-use super::helper::{Referrers, delegate, find_referrers};
+use super::child::{Referrers, delegate, find_referrers};
 use super::neighbours::{place_of, resolved};
 use super::summary;
 use super::task::Task;
@@ -110,7 +110,7 @@ fn convert_file(task: &Task, name: &Path, referrers: &Referrers) -> Result<Outco
     let (input, output) = (task.input.join(name), destination(task, name)?);
     let is_data = match Signature::of(&input)? {
         Signature::Hdf5 => true,
-        Signature::ClassicNetcdf => task.choices.is_some(),
+        Signature::ClassicNetcdf => task.policy.is_some(),
         Signature::Other => CERTAIN_SUFFIXES.iter().any(|suffix| has_suffix(name, suffix)),
         Signature::Hdf4 | Signature::Npy => false,
     };

@@ -1,24 +1,16 @@
 //! The passes over a file's values before it is written. Each runs through all datasets as one queue,
 //! so that small ones keep every core busy too.
 
-use std::collections::HashMap;
-
 use anyhow::{Context, Result};
-use h5z_tucker::dataset::conventions::Census;
-use h5z_tucker::pool::{Demand, share};
+use h5z_tucker::dataset::grid::{Region, Tiling};
+use h5z_tucker::dataset::{Findings, Output, Pass, Source};
 
-use super::choices::Choices;
 use super::spool::Spool;
-use super::step::{Method, Spooled, Step, Tucker};
-use crate::cli::check::Verdict;
-use crate::files::cells::Cells;
-use crate::files::grid::{Region, Tiling};
+use super::step::{Method, Step};
+use crate::files::dtype::swap_bytes;
 use crate::files::hdf5::{File, StoredChunk, deflate};
-use crate::files::numbers::swap_bytes;
+use crate::files::reader::Reader;
 use crate::files::workers::{Workers, flattened, progress};
-
-/// One chunk in so many is also coded without its zeros, to learn what they cost.
-const ZERO_TRIAL_INTERVAL: usize = 16;
 
 #[derive(Clone, Copy)]
 pub struct Passes<'a> {
@@ -26,158 +18,106 @@ pub struct Passes<'a> {
     pub workers: Workers,
 }
 
-/// A box of the dataset of a step, and its place in the order of reading.
-struct Tile<'a> {
-    step: &'a Step,
-    number: usize,
-    region: Region,
-    values: Vec<u8>,
+/// What is done with each box of one dataset.
+enum Work {
+    Pass(Pass),
+    Deflate { tiling: Tiling, source: Source, swap_size: usize },
 }
 
-#[derive(Default)]
-struct Coded {
-    /// `None` if there is nothing but the fill value.
-    chunk: Option<(Region, StoredChunk)>,
-    /// The sizes with zeros kept and without.
-    zero_trial: [usize; 2],
-    verdict: Verdict,
+/// What came of one box.
+struct Done {
+    region: Region,
+    chunk: Option<StoredChunk>,
+    findings: Findings,
+    is_last: bool,
+}
+
+impl Work {
+    fn tiling(&self) -> &Tiling {
+        match self {
+            Self::Pass(Pass { tiling, .. }) | Self::Deflate { tiling, .. } => tiling,
+        }
+    }
+
+    fn run(&self, region: &Region, values: &[u8]) -> Result<(Option<StoredChunk>, Findings)> {
+        match self {
+            Self::Pass(pass) => {
+                let Output { stream, findings } = pass.run(region, values)?;
+                Ok((stream.map(|bytes| StoredChunk { skipped: 0, bytes }), findings))
+            }
+            Self::Deflate { source, .. } if source.is_fill(values) => Ok(Default::default()),
+            Self::Deflate { tiling, source, swap_size } => {
+                let mut padded = region.pad(&tiling.tile, values, &source.fill).into_owned();
+                swap_bytes(&mut padded, *swap_size);
+                Ok((Some(deflate(&padded, source.fill.len())?), Findings::default()))
+            }
+        }
+    }
 }
 
 impl Passes<'_> {
-    /// Runs `work` on the given tiles of the steps at these places.
-    fn run<Done: Send>(
+    /// Does the work that `begin` finds for each step, and tells whether there was any.
+    fn run(
         self,
         verb: &str,
-        steps: &[Step],
-        tilings: Vec<(usize, Tiling)>,
-        work: impl Fn(Tile) -> Result<Done> + Sync,
-        mut take: impl FnMut(usize, Done) -> Result<()>,
-    ) -> Result<()> {
-        let total = tilings.iter().map(|(_, tiling)| tiling.count()).sum();
-        let jobs = tilings.into_iter().map(|(place, tiling)| {
-            let parts =
-                Cells::from_dataset(self.source.dataset(&steps[place].path)?)?.parts(&tiling, self.workers);
-            Ok(parts.enumerate().map(move |(number, part)| Ok((place, number, part?))))
+        steps: &mut [Step],
+        mut begin: impl FnMut(&mut Step) -> Result<Option<Work>>,
+        mut take: impl FnMut(&mut Step, Done) -> Result<()>,
+    ) -> Result<bool> {
+        let mut queue = Vec::new();
+        for (place, step) in steps.iter_mut().enumerate() {
+            let work = begin(step).with_context(|| step.name().to_owned())?;
+            queue.extend(work.map(|work| (place, step.path.clone(), work)));
+        }
+        let boxes = queue.iter().map(|item @ (_, path, work)| {
+            let parts = Reader::from_dataset(self.source.dataset(path)?)?.parts(work.tiling(), self.workers);
+            Ok(parts.zip(1..).map(move |(part, count)| Ok((item, count == work.tiling().count(), part?))))
         });
+        let total = queue.iter().map(|(.., work)| work.tiling().count()).sum();
         self.workers.run(
             progress(format!("{verb} {}", self.source.path.display()), total),
-            flattened(jobs),
-            |(place, number, (region, part))| {
-                let step = &steps[place];
-                let done =
-                    part.decode(&region).and_then(|values| work(Tile { step, number, region, values }));
-                Ok((place, done.with_context(|| step.name.clone())?))
+            flattened(boxes),
+            |((place, path, work), is_last, (region, part))| {
+                let done = part.decode(&region).and_then(|values| work.run(&region, &values));
+                let (chunk, findings) = done.with_context(|| path.to_string_lossy().into_owned())?;
+                Ok((*place, Done { region, chunk, findings, is_last }))
             },
-            |(place, done)| take(place, done),
-        )
+            |(place, done)| take(&mut steps[place], done),
+        )?;
+        Ok(!queue.is_empty())
     }
 
-    /// Counts the values of the lossy variables, and settles their steps.
-    pub fn survey(self, steps: &mut [Step], choices: &Choices) -> Result<()> {
-        let pending = steps.iter().enumerate().filter(|(_, step)| matches!(step.method, Method::Pending(..)));
-        let tilings = pending.map(|(place, step)| (place, step.survey_tiling())).collect();
-        let blank = |step: &Step| Census::new(&step.reading).context("it does not hold numbers");
-        let mut totals: HashMap<usize, Census> = HashMap::new();
-        let count = |Tile { step, region, values, .. }: Tile| {
-            let mut census = blank(step)?;
-            census.add(&region.origin, &region.extent, &values);
-            Ok(census)
+    /// Reads what the jobs need to make their plans.
+    pub fn prepare(self, steps: &mut [Step]) -> Result<()> {
+        let take = |step: &mut Step, done: Done| {
+            step.job.absorb(done.findings);
+            Ok(if done.is_last { step.job.end_pass() } else { Ok(()) }?)
         };
-        self.run("reading", steps, tilings, count, |place, census| {
-            totals.entry(place).and_modify(|total| total.merge(&census)).or_insert(census);
-            Ok(())
-        })?;
-        for (place, step) in
-            steps.iter_mut().enumerate().filter(|(_, step)| matches!(step.method, Method::Pending(..)))
-        {
-            let census = totals.remove(&place).map_or_else(|| blank(step), Ok)?;
-            step.settle(&census, choices).with_context(|| step.name.clone())?;
-        }
-        Ok(())
-    }
-
-    /// Shares out the error of each pooled variable among its chunks.
-    pub fn pool(self, steps: &mut [Step]) -> Result<()> {
-        let tilings = tilings(steps, |step| step.tucker().is_some_and(|tucker| tucker.shares.is_some()));
-        let mut demands: HashMap<usize, Vec<Demand>> = HashMap::new();
-        let ask = |tile: Tile| {
-            tile.step.tucker().context("it is not pooled")?.encoder.demand(&tile.region, &tile.values)
-        };
-        self.run("pooling", steps, tilings, ask, |place, demand| {
-            demands.entry(place).or_default().push(demand);
-            Ok(())
-        })?;
-        for (place, demands) in demands {
-            if let Method::Tucker(tucker) = &mut steps[place].method {
-                tucker.shares = Some(share(&demands, &tucker.encoder.settings)?);
-            }
-        }
+        while self.run("reading", steps, |step| Ok(step.job.prepare()?.map(Work::Pass)), take)? {}
         Ok(())
     }
 
     /// Codes every chunk into the spool. Without one, it measures their errors instead.
     pub fn encode(self, steps: &mut [Step], mut spool: Option<&mut Spool>) -> Result<()> {
-        let is_dry = spool.is_none();
-        let mut totals: HashMap<usize, (Spooled, Coded)> = HashMap::new();
-        let take = |place: usize, coded: Coded| {
-            let start = spool.as_ref().map_or(0, |spool| spool.end());
-            let (run, total) = totals
-                .entry(place)
-                .or_insert_with(|| (Spooled { start, ..Spooled::default() }, Coded::default()));
-            total.zero_trial = [0, 1].map(|side| total.zero_trial[side] + coded.zero_trial[side]);
-            steps[place].judge.iter().for_each(|judge| judge.gather(&mut total.verdict, &coded.verdict));
-            let Some((region, chunk)) = coded.chunk else { return Ok(()) };
-            (run.chunks, run.bytes) = (run.chunks + 1, run.bytes + chunk.bytes.len() as u64);
-            spool.as_mut().map_or(Ok(()), |spool| spool.push(&region.origin, &chunk))
-        };
-        self.run("compressing", steps, tilings(steps, Step::is_coded), |tile| tile.code(is_dry), take)?;
-        for (place, (run, Coded { zero_trial: [with, without], verdict, .. })) in totals {
-            let step = &mut steps[place];
-            (step.spooled, step.verdict) = (run, verdict);
-            if with > 2 * without {
-                let saved = 100 * (with - without) / with;
-                step.notes.push(format!("--no-keep-zeros would save about {saved}%"));
+        let checked = spool.as_ref().map(|_| 0);
+        let begin = |step: &mut Step| {
+            if let Method::Deflate = step.method {
+                let (tiling, source) = (step.tiling.clone(), step.job.subject.source.clone());
+                return Ok(Some(Work::Deflate { tiling, source, swap_size: step.swap_size }));
             }
-            step.refuse_to_grow();
-        }
-        Ok(())
-    }
-}
-
-fn tilings(steps: &[Step], takes_part: impl Fn(&Step) -> bool) -> Vec<(usize, Tiling)> {
-    steps
-        .iter()
-        .enumerate()
-        .filter(|(_, step)| takes_part(step))
-        .map(|(place, step)| (place, step.tiling.clone()))
-        .collect()
-}
-
-impl Tile<'_> {
-    fn code(self, measures: bool) -> Result<Coded> {
-        let (Step { facts, tiling, judge, .. }, mut coded) = (self.step, Coded::default());
-        let look = |after: &[u8]| judge.as_ref().map(|judge| judge.look(&self.region, &self.values, after));
-        if facts.fills_gaps && self.values.chunks_exact(facts.fill.len()).all(|value| value == facts.fill) {
-            coded.verdict = measures.then(|| look(&self.values)).flatten().unwrap_or_default();
-            return Ok(coded);
-        }
-        let Some(Tucker { encoder, chose_zeros, shares, .. }) = self.step.tucker() else {
-            let mut padded = self.region.pad(&tiling.tile, &self.values, &facts.fill).into_owned();
-            swap_bytes(&mut padded, facts.swap_size);
-            coded.chunk = Some((self.region, deflate(&padded, facts.cell_size())?));
-            return Ok(coded);
+            let pass = step.job.encode(checked).inspect(|pass| step.tiling = pass.tiling.clone());
+            Ok(pass.map(Work::Pass))
         };
-        let share = shares.as_ref().map(|shares| shares[self.number]);
-        let bytes = encoder.encode(&self.region, &self.values, share)?;
-        if *chose_zeros && self.number.is_multiple_of(ZERO_TRIAL_INTERVAL) {
-            let mut careless = encoder.clone();
-            careless.settings.keep_zeros = false;
-            coded.zero_trial = [bytes.len(), careless.encode(&self.region, &self.values, share)?.len()];
-        }
-        if measures {
-            coded.verdict = look(&encoder.decode(&self.region, bytes.clone())?).unwrap_or_default();
-        }
-        coded.chunk = Some((self.region, StoredChunk { skipped: 0, bytes }));
-        Ok(coded)
+        self.run("compressing", steps, begin, |Step { job, spooled, .. }, done| {
+            job.absorb(done.findings);
+            let Some(chunk) = done.chunk else { return Ok(()) };
+            if spooled.chunks == 0 {
+                spooled.start = spool.as_ref().map_or(0, |spool| spool.end());
+            }
+            (spooled.chunks, spooled.bytes) = (spooled.chunks + 1, spooled.bytes + chunk.bytes.len() as u64);
+            spool.as_mut().map_or(Ok(()), |spool| spool.push(&done.region.origin, &chunk))
+        })?;
+        steps.iter_mut().for_each(Step::refuse_to_grow);
+        Ok(())
     }
 }

@@ -6,9 +6,16 @@ use std::path::Path;
 
 use anyhow::Result;
 
-use super::step::Spooled;
 use crate::files::hdf5::{Dataset, StoredChunk};
-use crate::files::numbers::zeroed;
+use h5z_tucker::dataset::numbers::zeroed;
+
+/// The chunks of one dataset in the spool.
+#[derive(Clone, Copy, Default)]
+pub struct Spooled {
+    pub start: u64,
+    pub chunks: u64,
+    pub bytes: u64,
+}
 
 /// Each record is a chunk's skipped filters, its length and its origin, and then its bytes.
 pub struct Spool {
@@ -35,7 +42,7 @@ impl Spool {
     }
 
     /// Writes a run of records into their dataset. Nothing is pushed afterwards.
-    pub fn pour(&mut self, run: Spooled, into: &Dataset) -> Result<()> {
+    pub fn copy_into(&mut self, run: Spooled, into: &Dataset) -> Result<()> {
         self.writer.seek(SeekFrom::Start(run.start))?;
         let (mut reader, mut head) =
             (BufReader::new(self.writer.get_ref()), vec![0usize; 2 + into.shape.len()]);

@@ -3,13 +3,11 @@
 use std::path::Path;
 
 use anyhow::Result;
-use h5z_tucker::Target;
-use h5z_tucker::dataset::conventions::Warning;
+use h5z_tucker::dataset::report::{Interface, Stored};
 use serde_json::{Value, json};
 
 use super::step::{Method, Step};
-use crate::cli::arguments::{advice, target_name};
-use crate::cli::report::{self, quoted};
+use crate::cli::report;
 
 pub struct Summary {
     rows: Vec<Value>,
@@ -30,19 +28,16 @@ impl Summary {
     }
 
     /// Reports on each dataset, and fails if one has broken a promise.
-    pub fn add(&mut self, steps: &[Step]) -> Result<()> {
+    pub fn add(&mut self, steps: &mut [Step]) -> Result<()> {
         for step in steps {
-            let harm =
-                step.judge.as_ref().map(|judge| judge.conclude(&step.name, &step.verdict)).transpose()?;
-            if let Some(Warning { problem, remedy }) = harm.flatten() {
-                let [own, name] = [format!("{}:{}", step.name, advice(remedy)), step.name.clone()]
-                    .map(|word| quoted(&word));
-                self.warnings
-                    .push(format!("{}: {problem}. Give --var {own}, or --exclude {name}", step.name));
+            step.job.conclude()?;
+            self.warnings
+                .extend(step.job.warnings.iter().map(|own| own.text(step.name(), Interface::Repack)));
+            if step.is_coded() {
+                let added = step.spooled.bytes + step.index_bytes;
+                self.expected_bytes = (self.expected_bytes + added).saturating_sub(step.input_bytes);
             }
-            let stored = if step.is_coded() { step.spooled.bytes } else { step.facts.stored_bytes };
-            self.expected_bytes = (self.expected_bytes + stored).saturating_sub(step.facts.stored_bytes);
-            self.rows.push(row(step, stored));
+            self.rows.push(row(step));
         }
         Ok(())
     }
@@ -65,29 +60,22 @@ impl Summary {
     }
 }
 
-fn row(step: &Step, stored_bytes: u64) -> Value {
-    let Step { facts, reading, .. } = step;
-    let (target, storage) = match &step.method {
-        Method::Tucker(_) if !step.is_lossy() => (target_name(Target::Lossless), "h5z-tucker"),
-        Method::Tucker(tucker) => (target_name(tucker.plan.target), "h5z-tucker"),
-        Method::Deflate => ("copied".into(), "deflate"),
-        Method::View(_) => ("copied".into(), "virtual"),
-        _ => ("copied".into(), "unchanged"),
+fn row(step: &Step) -> Value {
+    let means = match step.method {
+        Method::Deflate => "deflate",
+        Method::View(_) => "virtual",
+        Method::Copy(_) | Method::Tucker => "unchanged",
     };
-    let chunks = if step.is_coded() { Some(&step.tiling.tile) } else { facts.chunk.as_ref() };
-    report::joined([
-        json!({ "name": step.name, "target": target, "chunks": chunks.map(|chunk| &chunk[..facts.rank]) }),
-        report::sizes(facts.count, facts.count.saturating_mul(facts.value_size as u64), stored_bytes),
-        step.verdict.errors.report(),
-        json!({
-            "note": step.notes.join("; "),
-            "role": if step.is_dimension { "dimension" } else { reading.role.name() },
-            "lossy": step.is_lossy(),
-            "keep_zeros": step.tucker().is_some_and(|tucker| tucker.plan.keep_zeros),
-            "storage": storage,
-            "input_bytes": facts.stored_bytes,
-        }),
-    ])
+    let (chunk, bytes) = match step.is_coded() {
+        true => (Some(&*step.tiling.tile), step.spooled.bytes),
+        false => (step.job.subject.source.chunk.as_deref(), step.input_bytes),
+    };
+    let mut row = step.job.report(&Stored { means, chunk, plain_bytes: step.plain_bytes, bytes });
+    if step.is_dimension {
+        row["role"] = "dimension".into();
+    }
+    row["input_bytes"] = step.input_bytes.into();
+    row
 }
 
 fn variables(summary: &Value) -> Vec<Value> {

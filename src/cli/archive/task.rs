@@ -4,18 +4,18 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail, ensure};
 
-use super::choices::Choices;
 use crate::cli::arguments::Location;
-use crate::cli::report::quoted;
 use crate::files::suffix::ensure_hdf5_name;
 use crate::files::workers::Workers;
+use h5z_tucker::dataset::policy::Policy;
+use h5z_tucker::dataset::text::quoted;
 
 pub struct Task<'a> {
     /// A file or a folder.
     pub input: &'a Path,
     pub output: &'a Path,
     /// `None` asks for a copy that needs no plugin.
-    pub choices: Option<&'a Choices>,
+    pub policy: Option<&'a Policy>,
     pub force: bool,
     pub dry_run: bool,
     pub json: bool,

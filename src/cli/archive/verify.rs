@@ -1,49 +1,48 @@
 //! Checking a file that was written, closed and opened again, as its readers will see it.
 
-use std::ffi::CStr;
+use std::collections::HashSet;
 
 use anyhow::{Context, Result, bail, ensure};
+use h5z_tucker::dataset::report::NOTE;
 use h5z_tucker::hdf5::FILTER_ID;
 
 use super::neighbours::View;
 use super::step::{Method, Step};
-use crate::cli::check::{Verdict, pairs};
-use crate::files::cells::Cells;
+use crate::files::compare::pairs;
 use crate::files::hdf5::{File, Side};
+use crate::files::reader::Reader;
 use crate::files::workers::{Workers, flattened, progress};
 
-/// Compares links, attributes, types and values, and leaves each lossy step its verdict.
-/// `note` is the one attribute that lossy datasets may have gained.
-pub fn verify(
-    source: &File,
-    written: &File,
-    steps: &mut [Step],
-    note: Option<&CStr>,
-    workers: Workers,
-) -> Result<()> {
+/// Compares links, attributes, types and values, and gives each job the errors of its variable.
+pub fn verify(source: &File, written: &File, steps: &mut [Step], workers: Workers) -> Result<()> {
     let (old, new) = (Side::new(source)?, Side::new(written)?);
     if let Some(path) = old.differing_links(&new).first() {
         bail!("the copy of the link {path} differs from it");
     }
+    source.ensure_same_dimensions(written)?;
+    let noted = steps.iter().filter(|step| step.job.note("").is_some());
+    let noted: HashSet<_> = noted.map(|step| step.path.as_c_str()).collect();
     let objects = old.entries.iter().filter(|entry| entry.is_object());
     for path in objects.map(|entry| entry.path.as_c_str()).chain([c"/"]) {
         let differing = old.differing_attributes(&new, path).with_context(|| source.describe(path))?;
-        if let Some(name) = differing.iter().find(|name| Some(name.as_c_str()) != note) {
+        if let Some(name) =
+            differing.iter().find(|name| !(noted.contains(path) && name.to_bytes() == NOTE.as_bytes()))
+        {
             bail!("the copy of the attribute {name:?} of {} differs from it", path.to_string_lossy());
         }
     }
     let mut queued = Vec::new();
     for (place, step) in steps.iter().enumerate() {
-        let (from, to, name) = (source.dataset(&step.path)?, written.dataset(&step.path)?, &step.name);
+        let (from, to, name) = (source.dataset(&step.path)?, written.dataset(&step.path)?, step.name());
         to.ensure_sources()?;
         ensure!(from.has_outline_of(&to)?, "the copy of {name} has another type, shape or fill value");
-        ensure!(step.tucker().is_none() || to.has_filter(FILTER_ID), "HDF5 left the filter off {name}");
+        ensure!(step.job.plan().is_none() || to.has_filter(FILTER_ID), "HDF5 left the filter off {name}");
         match step.method {
             Method::View(View::Same) => {
                 ensure!(from.sources()? == to.sources()?, "the copy of {name} has other sources")
             }
-            Method::View(_) if step.judge.is_some() => queued.push(place),
-            Method::Deflate | Method::Tucker(_) => {
+            Method::View(_) if step.job.checker.is_some() => queued.push(place),
+            Method::Deflate | Method::Tucker => {
                 // With these counted, no chunk lies outside the tiles that are compared.
                 ensure!(
                     to.chunk_count()? == step.spooled.chunks,
@@ -54,46 +53,42 @@ pub fn verify(
             _ => ensure!(old.same_values(&from, &new, &to)?, "the copy of {name} differs from it"),
         }
     }
-    let verdicts = compare_values(source, written, steps, &queued, workers)?;
-    steps.iter_mut().zip(verdicts).for_each(|(step, verdict)| step.verdict = verdict);
-    Ok(())
+    compare_values(source, written, steps, &queued, workers)
 }
 
-/// A verdict for each step. The datasets at the `queued` places run through the workers as one queue.
+/// The datasets at the `queued` places run through the workers as one queue.
 fn compare_values(
     source: &File,
     written: &File,
-    steps: &[Step],
+    steps: &mut [Step],
     queued: &[usize],
     workers: Workers,
-) -> Result<Vec<Verdict>> {
-    let jobs = queued.iter().map(|&place| {
-        let [from, to] = [source, written].map(|file| Cells::from_dataset(file.dataset(&steps[place].path)?));
-        Ok(pairs(&from?, &to?, &steps[place].tiling, workers).map(move |pair| Ok((place, pair?))))
+) -> Result<()> {
+    let item = |&place: &usize| {
+        let Step { path, tiling, job, .. } = &steps[place];
+        (place, path.clone(), tiling.clone(), job.checker.clone())
+    };
+    let queue = Vec::from_iter(queued.iter().map(item));
+    let boxes = queue.iter().map(|item @ (_, path, tiling, _)| {
+        let [from, to] = [source, written].map(|file| Reader::from_dataset(file.dataset(path)?));
+        Ok(pairs(&from?, &to?, tiling, workers).map(move |pair| Ok((item, pair?))))
     });
-    let mut verdicts: Vec<Verdict> = steps.iter().map(|_| Verdict::default()).collect();
     workers.run(
         progress(
             format!("checking {}", source.path.display()),
-            queued.iter().map(|&at| steps[at].tiling.count()).sum(),
+            queue.iter().map(|item| item.2.count()).sum(),
         ),
-        flattened(jobs),
-        |(place, (region, before, after))| {
-            let Step { name, judge, .. } = &steps[place];
-            let [before, after] =
-                [before, after].map(|part| part.decode(&region).with_context(|| name.clone()));
-            let (before, after) = (before?, after?);
-            ensure!(judge.is_some() || before == after, "the copy of {name} differs from it");
-            Ok((place, judge.as_ref().map(|judge| judge.look(&region, &before, &after))))
+        flattened(boxes),
+        |((place, path, _, checker), (region, before, after))| {
+            let name = || path.to_string_lossy().into_owned();
+            let (before, after) =
+                (before.decode(&region).with_context(name)?, after.decode(&region).with_context(name)?);
+            ensure!(checker.is_some() || before == after, "the copy of {} differs from it", name());
+            Ok((*place, checker.as_ref().map(|checker| checker.check(&region, &before, &after))))
         },
-        |(place, verdict)| {
-            steps[place]
-                .judge
-                .iter()
-                .zip(verdict)
-                .for_each(|(judge, next)| judge.gather(&mut verdicts[place], &next));
+        |(place, measured)| {
+            steps[place].job.absorb(measured.unwrap_or_default().into());
             Ok(())
         },
-    )?;
-    Ok(verdicts)
+    )
 }

@@ -4,11 +4,10 @@ mod coding;
 mod selection;
 mod spelling;
 mod target;
-mod variables;
 
 pub use crate::files::location::Location;
 pub use coding::{ChunkArgs, CoderArgs, Shape};
+pub use h5z_tucker::dataset::text::{parse_number as number, parse_positive as positive};
 pub use selection::Selection;
-pub use spelling::{number, positive, tidy};
-pub use target::{NO_TARGET, TargetArgs, TargetLists, advice, target_name};
-pub use variables::{Exclusion, Request};
+pub use spelling::tidy;
+pub use target::{NO_TARGET, TargetArgs, TargetLists};

@@ -1,19 +1,12 @@
-//! Targets: as flags, as lists, and as `NAME=NUMBER`.
+//! Targets: one as a flag, or several as lists.
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result};
 use clap::Args;
 use h5z_tucker::Target;
-
-use super::spelling::{decibels, positive, share};
-
-const MAX_ERROR_NAMES: [&str; 7] =
-    ["abs", "abs-error", "absolute", "absolute-error", "atol", "max-abs-error", "maxerror"];
-const MAX_REL_ERROR_NAMES: [&str; 3] = ["rtol", "pw-rel", "max-relative-error"];
-const DIGITS_NAMES: [&str; 2] = ["nsd", "significant-digits"];
-
-fn digits(text: &str) -> Result<Target> {
-    Ok(Target::digits(text.trim().parse().ok().context("the digits are a whole number, such as 3")?)?)
-}
+use h5z_tucker::dataset::options::{DIGITS_NAMES, MAX_ERROR_NAMES, MAX_REL_ERROR_NAMES};
+use h5z_tucker::dataset::text::{
+    parse_decibels as decibels, parse_digits as digits, parse_positive as positive, parse_share as share,
+};
 
 /// The bound to keep, over the values that are not missing.
 #[derive(Args)]
@@ -112,45 +105,4 @@ impl TargetLists {
         ]
         .concat()
     }
-}
-
-/// Reads what [`target_name`] and [`advice`] write.
-pub(super) fn parse_target(text: &str) -> Result<Target> {
-    let (name, value) = text.split_once('=').unwrap_or((text, ""));
-    match name.trim().trim_start_matches('-').to_lowercase().replace('_', "-").as_str() {
-        "lossless" if value.is_empty() => Ok(Target::Lossless),
-        "rel-error" => share(value).map(Target::RelativeError),
-        "rmse" => positive(value).map(Target::Rmse),
-        "psnr" => decibels(value).map(Target::Psnr),
-        "bits" => positive(value).map(Target::Bits),
-        name if name == "max-error" || MAX_ERROR_NAMES.contains(&name) => {
-            positive(value).map(Target::MaxError)
-        }
-        name if name == "max-rel-error" || MAX_REL_ERROR_NAMES.contains(&name) => {
-            share(value).map(Target::MaxRelativeError)
-        }
-        name if name == "digits" || DIGITS_NAMES.contains(&name) => digits(value),
-        _ => bail!(
-            "{text:?} is not rel-error=E, rmse=E, psnr=DB, max-error=E, max-rel-error=E, digits=N, bits=B or lossless"
-        ),
-    }
-}
-
-pub fn target_name(target: Target) -> String {
-    let (name, value) = match target {
-        Target::RelativeError(value) => ("rel-error", value),
-        Target::Rmse(value) => ("rmse", value),
-        Target::Psnr(value) => ("psnr", value),
-        Target::MaxError(value) => ("max-error", value),
-        Target::MaxRelativeError(value) => ("max-rel-error", value),
-        Target::Bits(value) => ("bits", value),
-        other => return format!("{other:?}").to_lowercase(),
-    };
-    if (1e-4..1e9).contains(&value) { format!("{name}={value}") } else { format!("{name}={value:e}") }
-}
-
-/// The shortest way to type a target.
-pub fn advice(target: Target) -> String {
-    let digits = (1..=17).find(|&digits| Target::digits(digits).is_ok_and(|same| same == target));
-    digits.map_or_else(|| target_name(target), |digits| format!("digits={digits}"))
 }

@@ -7,13 +7,15 @@ use h5z_tucker::dataset::conventions::{Meaning, Values};
 use serde_json::{Value, json};
 
 use super::Common;
-use crate::cli::arguments::{Location, TargetArgs, positive, target_name};
-use crate::cli::check::{Measure, compare};
+use crate::cli::arguments::{Location, TargetArgs, positive};
 use crate::cli::report;
 use crate::files::array::{Array, choose};
-use crate::files::hdf5::{Dataset, File, Kind, Side};
+use crate::files::compare::compare;
+use crate::files::hdf5::{Dataset, File, LinkKind, Side};
 use crate::files::suffix::Suffix;
 use crate::files::workers::Workers;
+use h5z_tucker::dataset::metrics::Measure;
+use h5z_tucker::dataset::text::target_name;
 
 /// Attributes in which HDF5 and netCDF keep their own books, and that their readers hide.
 const BOOKKEEPING: [&CStr; 7] = [
@@ -124,7 +126,7 @@ impl Comparison<'_> {
         let mut compared = HashSet::new();
         for entry in &old.entries {
             // What a link leads to may differ although the link does not.
-            let is_followed = entry.kind == Kind::Dataset || entry.pointer().is_some();
+            let is_followed = entry.kind == LinkKind::Dataset || entry.pointer().is_some();
             if let Some(first) = if is_followed { old.file.find(&entry.path)? } else { None } {
                 match new.file.find(&entry.path)? {
                     Some(second) => self.datasets(old, first, new, second)?,
@@ -204,8 +206,8 @@ impl Comparison<'_> {
             second.declare(mark);
         }
         let measure = Measure { result: second, ..Measure::alike(&first, original.is_complex(), *floor) };
-        let errors = compare(&measure.into(), &original.cells, &result.cells, self.workers)?.errors;
-        let (bound, stored) = (bound.get(), result.cells.dataset());
+        let errors = compare(&measure.into(), &original.reader, &result.reader, self.workers)?.errors;
+        let (bound, stored) = (bound.get(), result.reader.dataset());
         let small_enough = match bound {
             Some(Target::Bits(bits)) => {
                 let stored = stored.context("--bits needs a dataset as the result")?;
@@ -216,7 +218,7 @@ impl Comparison<'_> {
         let holds = small_enough
             && bound.is_none_or(|bound| errors.keep(bound))
             && !(*keep_zeros && errors.signs_changed > 0);
-        let name = json!({ "name": original.cells.name });
+        let name = json!({ "name": original.reader.name });
         self.rows.push(report::joined([
             name,
             errors.report(),
@@ -235,10 +237,10 @@ fn sizes(dataset: &Dataset) -> Value {
 /// which no reader masks, counts for both.
 fn meaning_beside(own: &Array, other: &Array) -> Result<Meaning> {
     let mut meaning = own.meaning.clone();
-    let Some(dataset) = other.cells.dataset().filter(|_| meaning.stored == other.meaning.stored) else {
+    let Some(dataset) = other.reader.dataset().filter(|_| meaning.stored == other.meaning.stored) else {
         return Ok(meaning);
     };
-    if own.cells.dataset().is_none() {
+    if own.reader.dataset().is_none() {
         return Ok(other.meaning.clone());
     }
     let is_declared =

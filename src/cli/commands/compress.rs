@@ -1,19 +1,20 @@
 use anyhow::{Context, Result, bail, ensure};
-use h5z_tucker::Target;
-use h5z_tucker::dataset::conventions::{Census, Plan, Wishes};
+use h5z_tucker::dataset::grid::Region;
+use h5z_tucker::dataset::numbers::bytes_of;
+use h5z_tucker::dataset::options::check_targets;
+use h5z_tucker::dataset::report::{Interface, Stored};
+use h5z_tucker::dataset::{Job, Pass, Subject, Writer, idle_options};
 use serde_json::json;
 
 use super::Common;
-use crate::cli::arguments::{ChunkArgs, CoderArgs, Location, Shape, TargetArgs, advice, target_name};
-use crate::cli::check::{Judge, compare};
-use crate::cli::encoder::Encoder;
+use crate::cli::arguments::{ChunkArgs, CoderArgs, Location, Shape, TargetArgs};
 use crate::cli::report;
 use crate::files::array::Array;
-use crate::files::cells::Cells;
-use crate::files::grid::Tiling;
-use crate::files::hdf5::{Coding, Dataset, File, Storage, StoredChunk};
-use crate::files::numbers::{Dtype, bytes_of};
+use crate::files::compare::compare;
+use crate::files::dtype::Dtype;
+use crate::files::hdf5::{Coding, File, Storage, StoredChunk};
 use crate::files::output::Output;
+use crate::files::reader::Reader;
 use crate::files::suffix::{Signature, Suffix, ensure_hdf5_name};
 use crate::files::volume::{Format, Order, Volume};
 use crate::files::workers::{Workers, progress};
@@ -52,77 +53,85 @@ pub struct Arguments {
     chunks: ChunkArgs,
 }
 
-pub fn run(arguments: &Arguments, common: Common) -> Result<()> {
+pub fn run(arguments: &Arguments, Common { json, workers }: Common) -> Result<()> {
     let target = arguments.target.required()?;
-    arguments.coder.check([target])?;
+    let options = arguments.chunks.added_to(arguments.coder.options(Some(target)));
+    check_targets(&options, &[target], "--")?;
     ensure_hdf5_name(&arguments.output.file, &arguments.input)?;
-    let mut array = open(arguments)?;
-    array.declare(arguments.coder.missing)?;
-    let (element, Array { cells, mut reading, meaning }) = (array.element(), array);
-    ensure!(!cells.shape.is_empty(), "{} is a single number, and HDF5 compresses only arrays", cells.name);
-    reading.variable.fill_bits = meaning.marks.first().copied();
-    let fill = reading.variable.fill_bits.map(|bits| bytes_of(meaning.stored, bits));
+    let array = open(arguments)?;
+    let reader = &array.reader;
+    ensure!(!reader.shape.is_empty(), "{} is a single number, and HDF5 compresses only arrays", reader.name);
+    let mut subject = array.subject(options.clone())?;
+    let fill = make_fill(&mut subject);
+    let mut job = Job::new(subject, Writer::Array)?;
+    if let Some((option, why)) = idle_options(&options, [&job].into_iter()).first() {
+        bail!("--{option} {why}");
+    }
 
-    // Nothing is chosen for the user here, so no value need be counted.
-    let wishes = Wishes {
-        keep_zeros: arguments.coder.wishes().keep_zeros.or(Some(false)),
-        ..arguments.coder.wishes()
-    };
-    let plan =
-        Plan::new(&reading, &wishes, target, &Census::new(&reading).context("it does not hold numbers")?);
-    let (chunk, padding) = (arguments.chunks.for_shape(&cells.shape, cells.rank)?, vec![0; cells.value_size]);
-    let mut encoder = Encoder::new(
-        &reading,
-        &plan,
-        &arguments.coder.settings(target),
-        &chunk,
-        fill.clone().unwrap_or(padding),
-    )?;
-    encoder.settings.series &= wishes.series;
-    let (name, judge) = (arguments.output.dataset_or_default(), Judge::new(&reading, &plan, wishes.floor));
-    let (row, harm) =
-        Output::new(&arguments.output.file, &arguments.input, arguments.force)?.write(|path| {
-            let (file, storage) =
-                (File::create(path, None)?, Storage { chunk, coding: Coding::Tucker(encoder.settings) });
-            let dataset =
-                file.create_dataset(&name, (element, &cells.shape), Some(&storage), fill.as_deref())?;
-            write(&cells, &encoder, dataset, common.workers)?;
-            file.close()?;
-            let written = File::open(path)?.dataset(&name)?;
-            ensure!(written.settings()?.is_some(), "HDF5 left the filter off {}", written.name);
-            let head =
-                json!({ "name": written.name, "target": target_name(target), "chunks": written.chunk });
-            let sizes = report::sizes(written.count, written.plain_bytes(), written.stored_bytes());
-            let verdict = compare(&judge, &cells, &Cells::from_dataset(written)?, common.workers)?;
-            Ok((
-                report::joined([head, sizes, verdict.errors.report()]),
-                judge.conclude(&cells.name, &verdict)?,
-            ))
+    let name = arguments.output.dataset_or_default();
+    let mut row = Output::new(&arguments.output.file, &arguments.input, arguments.force)?.write(|path| {
+        while let Some(pass) = job.prepare()? {
+            run_pass(&mut job, &pass, reader, workers, |_, _| Ok(()))?;
+        }
+        let ((pass, plan), file) =
+            (job.encode(Some(0)).zip(job.plan()).context("it has no plan")?, File::create(path, None)?);
+        let storage = Storage { chunk: plan.chunk.clone(), coding: Coding::Tucker(plan.settings) };
+        let dataset =
+            file.create_dataset(&name, (array.element(), &reader.shape), Some(&storage), fill.as_deref())?;
+        run_pass(&mut job, &pass, reader, workers, |region, bytes| {
+            dataset.write_chunk(&region.origin, &StoredChunk { skipped: 0, bytes })
         })?;
-    let flag = |target: Target| advice(target).replace('=', " ");
-    let warnings = Vec::from_iter(
-        harm.map(|harm| format!("{}: {}. Give --{}", cells.name, harm.problem, flag(harm.remedy))),
-    );
+        drop(dataset);
+        file.close()?;
+
+        let written = File::open(path)?.dataset(&name)?;
+        ensure!(written.settings()?.is_some(), "HDF5 left the filter off {}", written.name);
+        let stored = Stored {
+            means: "",
+            chunk: None,
+            plain_bytes: written.plain_bytes(),
+            bytes: written.stored_bytes(),
+        };
+        let checker = job.checker.as_ref().context("it has no plan")?;
+        job.absorb(compare(checker, reader, &Reader::from_dataset(written)?, workers)?.into());
+        job.conclude()?;
+        Ok(job.report(&stored))
+    })?;
+    row["name"] = name.to_string_lossy().into();
+    let warnings = Vec::from_iter(job.warnings.iter().map(|own| own.text(&reader.name, Interface::Flags)));
     warnings.iter().for_each(|warning| report::warn(warning));
     let rows = [row];
     let summary = json!({ "datasets": rows, "warnings": warnings });
-    report::print_either(common.json, &summary, || report::table(&rows, &report::COMPRESSION_COLUMNS))
+    report::print_either(json, &summary, || {
+        report::table(&rows, &[&report::COMPRESSION_COLUMNS[..], &["note"]].concat())
+    })
 }
 
-fn write(cells: &Cells, encoder: &Encoder, dataset: Dataset, workers: Workers) -> Result<()> {
-    let (tiling, fill) = (Tiling::dense(&cells.shape, encoder.chunk()), dataset.fill_or_zeros()?);
+/// Makes the value of `--missing` the new dataset's fill value, and gives its bytes.
+fn make_fill(Subject { reading, request, source, .. }: &mut Subject) -> Option<Vec<u8>> {
+    source.fills_gaps = true;
+    let meaning = reading.meaning.as_mut()?;
+    meaning.declare(request.options.missing?);
+    let bits = *meaning.marks.first()?;
+    (reading.variable.fill_bits, source.fill) = (Some(bits), bytes_of(meaning.stored, bits));
+    Some(source.fill.clone())
+}
+
+/// Runs a pass over the input, and hands any streams to `store`.
+fn run_pass(
+    job: &mut Job,
+    pass: &Pass,
+    reader: &Reader,
+    workers: Workers,
+    store: impl Fn(&Region, Vec<u8>) -> Result<()>,
+) -> Result<()> {
     workers.run(
-        progress(format!("compressing {}", cells.name), tiling.count()),
-        cells.parts(&tiling, workers),
-        |(region, part)| {
-            let values = part.decode(&region)?;
-            let is_gap = values.chunks_exact(fill.len()).all(|value| value == fill);
-            Ok(((!is_gap).then(|| encoder.encode(&region, &values, None)).transpose()?, region))
-        },
-        |(stream, region)| {
-            stream.map_or(Ok(()), |bytes| {
-                dataset.write_chunk(&region.origin, &StoredChunk { skipped: 0, bytes })
-            })
+        progress(format!("compressing {}", reader.name), pass.tiling.count()),
+        reader.parts(&pass.tiling, workers),
+        |(region, part)| Ok((pass.run(&region, &part.decode(&region)?)?, region)),
+        |(output, region)| {
+            job.absorb(output.findings);
+            output.stream.map_or(Ok(()), |stream| store(&region, stream))
         },
     )
 }

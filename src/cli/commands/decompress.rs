@@ -22,13 +22,13 @@ pub struct Arguments {
 pub fn run(arguments: &Arguments, common: Common) -> Result<()> {
     arguments.sink.check()?;
     let array = Array::open(&arguments.input)?.with_filter_mark()?;
-    let (cells, tiling) = (&array.cells, array.cells.whole());
-    let axes = cells.shape.iter().copied().map(Some).collect();
+    let (reader, tiling) = (&array.reader, array.reader.whole());
+    let axes = reader.shape.iter().copied().map(Some).collect();
     let content = Content { source: &array, input: &arguments.input.file, element: array.element(), axes };
     let summary = arguments.sink.write(&content, |put| {
         common.workers.run(
-            progress(format!("decoding {}", cells.name), tiling.count()),
-            cells.parts(&tiling, common.workers),
+            progress(format!("decoding {}", reader.name), tiling.count()),
+            reader.parts(&tiling, common.workers),
             |(region, part)| Ok((part.decode(&region)?, region)),
             |(values, region)| put(&region, values),
         )

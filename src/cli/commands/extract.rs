@@ -9,14 +9,15 @@ use serde_json::{Value, json};
 use super::Common;
 use crate::cli::arguments::Selection;
 use crate::cli::arguments::{Location, number, positive};
-use crate::cli::check::{Measure, compare};
 use crate::cli::report;
 use crate::cli::sink::{self, Content, SinkArgs};
 use crate::files::array::Array;
-use crate::files::cells::Part;
-use crate::files::grid::{Region, tile, tiles};
-use crate::files::numbers::narrow;
+use crate::files::compare::compare;
+use crate::files::reader::Part;
 use crate::files::workers::{Workers, progress};
+use h5z_tucker::dataset::grid::{Region, tile, tiles};
+use h5z_tucker::dataset::metrics::Measure;
+use h5z_tucker::dataset::numbers::narrow;
 
 /// The most outputs to hold at a time.
 const TILE_VALUES: usize = 1 << 25;
@@ -76,15 +77,16 @@ pub struct Arguments {
 pub fn run(arguments: &Arguments, common: Common) -> Result<()> {
     arguments.sink.check()?;
     let array = Array::open(&arguments.input)?.with_filter_mark()?;
-    ensure!(!array.is_complex(), "{} is complex, which only `h5tucker decompress` writes", array.cells.name);
-    let (rank, stored) = (array.cells.shape.len(), array.meaning.stored);
-    let settings = array.cells.dataset().map(|dataset| dataset.settings()).transpose()?.flatten();
+    ensure!(!array.is_complex(), "{} is complex, which only `h5tucker decompress` writes", array.reader.name);
+    let (rank, stored) = (array.reader.shape.len(), array.meaning.stored);
+    let settings = array.reader.dataset().map(|dataset| dataset.settings()).transpose()?.flatten();
     let fraction = arguments.fraction.unwrap_or(1.0);
     ensure!(fraction <= 1.0, "--fraction is at most 1, not {fraction}");
     ensure!(
-        fraction == 1.0 || array.cells.has_streams() && settings.is_some_and(|settings| settings.progressive),
+        fraction == 1.0
+            || array.reader.has_streams() && settings.is_some_and(|settings| settings.progressive),
         "--fraction needs a dataset that was written with --progressive and no later filter, and {} was not",
-        array.cells.name
+        array.reader.name
     );
     let items = arguments.slice.clone().unwrap_or_default().items(rank)?;
     let filter = match arguments.filter {
@@ -94,12 +96,12 @@ pub fn run(arguments: &Arguments, common: Common) -> Result<()> {
     };
     let (bounds, crop_report) = match arguments.crop {
         true => crop(arguments, &array, settings.map(|settings| settings.target), common.workers)?,
-        false => (array.cells.shape.iter().map(|&len| 0..len).collect(), Value::Null),
+        false => (array.reader.shape.iter().map(|&len| 0..len).collect(), Value::Null),
     };
     let mut operators = Vec::new();
     for (axis, (item, range)) in items.iter().zip(&bounds).enumerate() {
         let selected = item.operator(range.len(), filter).with_context(|| format!("axis {axis}"))?;
-        operators.push(span(array.cells.shape[axis], range)?.then(&selected)?);
+        operators.push(span(array.reader.shape[axis], range)?.then(&selected)?);
     }
     for &given in &arguments.mean {
         let axis = if given < 0 { given + rank as isize } else { given };
@@ -174,18 +176,19 @@ impl Reader<'_> {
         }
         narrowed.extend(in_halves.then(|| Operator::identity(2)).transpose()?);
 
-        let (array, chunk) = (self.array, self.array.cells.part_shape());
+        let (array, chunk) = (self.array, self.array.reader.part_shape());
         let mut resampler =
-            Resampler::new(&extended(&array.cells.shape, 2), narrowed, &array.meaning.marks_as_doubles())?;
+            Resampler::new(&extended(&array.reader.shape, 2), narrowed, &array.meaning.marks_as_doubles())?;
         let origins = || resampler.chunks(&extended(&chunk, 2));
         let (bar, origins) =
-            (progress(format!("reading {}", array.cells.name), origins()?.count()), origins()?);
+            (progress(format!("reading {}", array.reader.name), origins()?.count()), origins()?);
         for place in bar.wrap_iter(origins) {
-            let extent =
-                (0..chunk.len()).map(|axis| chunk[axis].min(array.cells.shape[axis] - place[axis])).collect();
+            let extent = (0..chunk.len())
+                .map(|axis| chunk[axis].min(array.reader.shape[axis] - place[axis]))
+                .collect();
             let region = Region { origin: place[..chunk.len()].to_vec(), extent };
-            match array.cells.part(&region)? {
-                Part::Stream(stream, _) if self.route == Route::Factors => {
+            match array.reader.part(&region)? {
+                Part::Stream(stream) if self.route == Route::Factors => {
                     resampler.add_stream(&place, &stream, self.fraction)
                 }
                 part if self.route == Route::Interpreted => {
@@ -197,7 +200,7 @@ impl Reader<'_> {
                     resampler.add_array(&place, &part.decode(&region)?, &layout)
                 }
             }
-            .with_context(|| format!("the chunk of {} at {:?}", array.cells.name, region.origin))?;
+            .with_context(|| format!("the chunk of {} at {:?}", array.reader.name, region.origin))?;
         }
         Ok(narrow(typed(self.element), &resampler.finish()?))
     }
@@ -221,7 +224,7 @@ fn crop(
         (None, Some(Target::Rmse(bound))) => ERROR_SPREAD * bound,
         (None, Some(target)) => {
             let itself = Measure::alike(&array.meaning, false, None).into();
-            let data = compare(&itself, &array.cells, &array.cells, workers)?.errors;
+            let data = compare(&itself, &array.reader, &array.reader, workers)?.errors;
             // A size bounds no error, so that of 40 dB stands in.
             let rmse = data.allowed_rmse(target).unwrap_or(data.half_range() / 100.0);
             ERROR_SPREAD * rmse / array.meaning.scale.abs()
@@ -229,15 +232,15 @@ fn crop(
     };
     let background = array.meaning.as_held(arguments.background.unwrap_or(0.0));
     let mut bounds =
-        BoundingBox::new(&array.cells.shape, background, tolerance, &array.meaning.marks_as_doubles())?;
-    let bar = progress(format!("cropping {}", array.cells.name), array.cells.whole().count());
-    for next in bar.wrap_iter(array.cells.parts(&array.cells.whole(), workers)) {
+        BoundingBox::new(&array.reader.shape, background, tolerance, &array.meaning.marks_as_doubles())?;
+    let bar = progress(format!("cropping {}", array.reader.name), array.reader.whole().count());
+    for next in bar.wrap_iter(array.reader.parts(&array.reader.whole(), workers)) {
         match next? {
             (region, part) if !array.meaning.is_simple() => {
                 let (values, layout) = interpreted(array, part, &region)?;
                 bounds.add_array(&region.origin, bytemuck::cast_slice(&values), &layout)?;
             }
-            (region, Part::Stream(stream, _)) => bounds.add_stream(&region.origin, &stream)?,
+            (region, Part::Stream(stream)) => bounds.add_stream(&region.origin, &stream)?,
             (region, part) => {
                 let bytes = part.decode(&region)?;
                 bounds.add_array(

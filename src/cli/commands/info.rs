@@ -5,11 +5,12 @@ use h5z_tucker::{Effort, ElementType, Settings};
 use serde_json::{Value, json};
 
 use super::Common;
-use crate::cli::arguments::{Location, target_name};
+use crate::cli::arguments::Location;
 use crate::cli::report;
 use crate::files::array::choose;
+use crate::files::dtype::type_name;
 use crate::files::hdf5::{Dataset, File};
-use crate::files::numbers::type_name;
+use h5z_tucker::dataset::text::target_name;
 
 /// Show the settings, sizes and ratios of a file's datasets
 #[derive(clap::Args)]

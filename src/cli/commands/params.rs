@@ -1,5 +1,6 @@
 use anyhow::Result;
 use h5z_tucker::Settings;
+use h5z_tucker::dataset::options::check_targets;
 use h5z_tucker::hdf5::{FILTER_ID, from_cd_values, to_cd_values, to_one_word};
 use serde_json::json;
 
@@ -21,9 +22,10 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: &Arguments, common: Common) -> Result<()> {
-    let mut settings = arguments.coder.settings(arguments.target.required()?);
-    arguments.coder.check([settings.target])?;
-    settings.missing = arguments.coder.missing.filter(|mark| mark.is_finite());
+    let target = arguments.target.required()?;
+    let options = arguments.coder.options(Some(target));
+    check_targets(&options, &[target], "--")?;
+    let settings = options.settings(target);
     // The words round a floor down, and it is they that count.
     let settings = from_cd_values(&to_cd_values(&settings)?)?;
     let (words, one_word) = (shortest(&settings)?, to_one_word(&settings));

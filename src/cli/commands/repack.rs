@@ -3,7 +3,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 
 use super::Common;
-use crate::cli::archive::{self, Choices, HelperArgs, Task};
+use crate::cli::archive::{self, ChildArgs, Choices, Task};
 
 /// Compress the variables of an HDF5 or netCDF file, or of a folder of them, and check the result
 ///
@@ -31,11 +31,11 @@ pub struct Arguments {
     choices: Choices,
 }
 
-pub fn run(arguments: &Arguments, Common { json, workers }: Common, helper: &HelperArgs) -> Result<()> {
+pub fn run(arguments: &Arguments, Common { json, workers }: Common, child: &ChildArgs) -> Result<()> {
     let Arguments { input, output, force, dry_run, choices } = arguments;
-    choices.check()?;
+    let policy = choices.policy()?;
     archive::run(
-        &Task { input, output, choices: Some(choices), force: *force, dry_run: *dry_run, json, workers },
-        helper,
+        &Task { input, output, policy: Some(&policy), force: *force, dry_run: *dry_run, json, workers },
+        child,
     )
 }

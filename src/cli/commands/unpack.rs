@@ -3,7 +3,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 
 use super::Common;
-use crate::cli::archive::{self, HelperArgs, Task};
+use crate::cli::archive::{self, ChildArgs, Task};
 
 /// Make a copy of a file, or of a folder of them, that needs no plugin
 ///
@@ -23,7 +23,7 @@ pub struct Arguments {
     force: bool,
 }
 
-pub fn run(arguments: &Arguments, Common { json, workers }: Common, helper: &HelperArgs) -> Result<()> {
+pub fn run(arguments: &Arguments, Common { json, workers }: Common, child: &ChildArgs) -> Result<()> {
     let Arguments { input, output, force } = arguments;
-    archive::run(&Task { input, output, choices: None, force: *force, dry_run: false, json, workers }, helper)
+    archive::run(&Task { input, output, policy: None, force: *force, dry_run: false, json, workers }, child)
 }

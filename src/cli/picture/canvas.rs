@@ -7,7 +7,7 @@ use anyhow::Result;
 use embedded_graphics::pixelcolor::Rgb888;
 use embedded_graphics::prelude::*;
 
-use crate::files::numbers::zeroed;
+use h5z_tucker::dataset::numbers::zeroed;
 
 /// Neither colour scale has this grey.
 const MISSING: Rgb888 = Rgb888::new(160, 160, 160);

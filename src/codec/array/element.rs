@@ -4,7 +4,7 @@ use crate::codec::kernel::{larger, smaller};
 use half::f16;
 
 /// A number type, in the CPU's byte order. Streams do not depend on that order.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 #[allow(missing_docs)]
 pub enum ElementType {

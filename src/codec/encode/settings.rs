@@ -4,7 +4,7 @@ use crate::codec::array::{ElementType, Layout};
 use crate::error::{Error, Result};
 
 /// The promise that a stream keeps, over the values that are not missing.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub enum Target {
     /// `norm(error) <= target * norm(data)`.
@@ -56,7 +56,7 @@ impl Target {
 }
 
 /// How much time the encoder spends to save bytes. The decoder is the same for all.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub enum Effort {
     /// A short search.
@@ -69,7 +69,7 @@ pub enum Effort {
 }
 
 /// A target and the options that go with it. Start from [`Settings::new`].
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub struct Settings {
     /// The bound to keep.

@@ -17,7 +17,7 @@ pub struct Attributes(pub Vec<(String, Attribute)>);
 
 /// One number of an attribute. A double cannot hold every 64-bit integer.
 #[derive(Clone, Copy)]
-pub(super) enum Scalar {
+pub(crate) enum Scalar {
     Integer(i128),
     Float(f64),
 }
@@ -110,7 +110,8 @@ impl Attributes {
         })
     }
 
-    pub(super) fn numbers(&self, name: &str) -> Vec<f64> {
+    /// The numbers of an attribute, or none.
+    pub fn numbers(&self, name: &str) -> Vec<f64> {
         self.scalar_lists(name).next().unwrap_or_default().into_iter().map(Scalar::float).collect()
     }
 

@@ -4,6 +4,7 @@ use super::attributes::Scalar;
 use crate::ElementType::{self, *};
 use crate::codec::array::Number;
 use crate::codec::kernel::{extremes_by, sum_by};
+use crate::dataset::numbers::values;
 use crate::{Element, with_element};
 
 /// What netCDF leaves in floats that were never written.
@@ -13,7 +14,7 @@ const RUN: usize = 1024;
 const EVERY_FINITE: [f64; 2] = [f64::MIN, f64::MAX];
 
 /// What a variable's stored numbers stand for.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Meaning {
     /// The type that the file declares.
     pub stored: ElementType,
@@ -24,7 +25,7 @@ pub struct Meaning {
     /// Values outside this range are missing too.
     pub valid: [f64; 2],
     /// Stored values that some readers take for limits of the valid range, and others do not.
-    pub(super) disputed_limits: Vec<f64>,
+    pub(crate) disputed_limits: Vec<f64>,
     /// A physical value is `stored * scale + offset`.
     pub scale: f64,
     /// See `scale`.
@@ -32,14 +33,9 @@ pub struct Meaning {
 }
 
 /// The least and the greatest value of an integer type.
-pub(super) fn integer_range(element: ElementType) -> [i128; 2] {
+pub(crate) fn integer_range(element: ElementType) -> [i128; 2] {
     let span = 1i128 << (8 * element.size());
     if matches!(element, I8 | I16 | I32 | I64) { [-span / 2, span / 2 - 1] } else { [0, span - 1] }
-}
-
-/// The values in a buffer that need not be aligned.
-pub(super) fn values<T: Element>(bytes: &[u8]) -> impl Iterator<Item = T> + Clone {
-    bytes.chunks_exact(size_of::<T>()).map(bytemuck::pod_read_unaligned)
 }
 
 impl Meaning {
@@ -61,13 +57,13 @@ impl Meaning {
         self.declare_scalar(Scalar::Float(mark))
     }
 
-    pub(super) fn declare_scalar(&mut self, mark: Scalar) -> bool {
+    pub(crate) fn declare_scalar(&mut self, mark: Scalar) -> bool {
         let bits = self.bits_of(mark);
         bits.inspect(|&bits| self.add_mark(bits)).is_some()
     }
 
     /// The stored value that a number in an attribute means, in either sense of an `_Unsigned` type.
-    pub(super) fn bits_of(&self, number: Scalar) -> Option<u64> {
+    pub(crate) fn bits_of(&self, number: Scalar) -> Option<u64> {
         let whole = match number {
             _ if self.element.is_float() => {
                 return Some(with_element!(self.element, T => T::narrow(number.float()).pattern()));
@@ -112,7 +108,7 @@ impl Meaning {
     }
 
     /// Also respects what another view of the same values declares. False if the two scale differently.
-    pub(super) fn inherit(&mut self, view: &Self) -> bool {
+    pub(crate) fn inherit(&mut self, view: &Self) -> bool {
         if view.stored == self.stored {
             view.marks.iter().for_each(|&bits| self.add_mark(bits));
             self.element = if self.wraps() { self.element } else { view.element };
@@ -134,6 +130,16 @@ impl Meaning {
         }
         let convert = |&bits: &u64| with_element!(element, T => T::narrow(self.number(bits)).pattern());
         Self { stored: element, element, marks: self.marks.iter().map(convert).collect(), ..self.clone() }
+    }
+
+    /// The least and the greatest number that the type can hold. Floats are open at both ends.
+    pub(crate) fn type_range(&self) -> [f64; 2] {
+        if self.element.is_float() { EVERY_FINITE } else { integer_range(self.element).map(|end| end as f64) }
+    }
+
+    /// The limits of the valid range that the file declares.
+    pub(crate) fn limits(&self) -> impl Iterator<Item = f64> {
+        self.valid.into_iter().filter(|limit| limit.abs() < f64::MAX)
     }
 
     /// Whether stored values differ from physical ones.
@@ -163,7 +169,7 @@ impl Meaning {
     }
 
     /// The declared marks, and netCDF's default for floats, which is no one's measurement.
-    pub(super) fn all_marks(&self) -> impl Iterator<Item = u64> {
+    pub(crate) fn all_marks(&self) -> impl Iterator<Item = u64> {
         let implied = Self::netcdf_fill(self.element).filter(|_| self.element.is_float());
         self.marks.iter().copied().chain(implied)
     }
@@ -202,7 +208,7 @@ impl Meaning {
     }
 
     /// Shows the measured values in stored units, a short run at a time, with the extremes of each run.
-    pub(super) fn for_each_run(&self, bytes: &[u8], mut visit: impl FnMut(&[f64], [f64; 2])) {
+    pub(crate) fn for_each_run(&self, bytes: &[u8], mut visit: impl FnMut(&[f64], [f64; 2])) {
         let (screen, mut buffer) = (self.screen(), Vec::with_capacity(RUN));
         with_element!(self.element, T => {
             let is_measured = self.is_measured::<T>();
@@ -220,7 +226,7 @@ impl Meaning {
     }
 
     /// The least and the greatest measured value in stored units, and how many values are not measured.
-    pub(super) fn extremes(&self, bytes: &[u8]) -> ([f64; 2], usize) {
+    pub(crate) fn extremes(&self, bytes: &[u8]) -> ([f64; 2], usize) {
         let (mut low, mut high, mut missing) =
             (f64::INFINITY, f64::NEG_INFINITY, bytes.len() / self.element.size());
         self.for_each_run(bytes, |run, [least, most]| {

@@ -6,7 +6,7 @@ use super::tree::{Values, Variable};
 /// What a variable is for. Only a field loses precision without being named.
 ///
 /// Where conventions disagree, the role that comes later in this list holds.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
 pub enum Role {
     /// Measured or computed values.
     Field,
@@ -40,7 +40,7 @@ impl Role {
 }
 
 /// What the conventions say of one variable.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, serde::Serialize, serde::Deserialize)]
 pub struct Reading {
     /// The variable as it was described.
     pub variable: Variable,
@@ -58,6 +58,10 @@ pub struct Reading {
     pub points_north: bool,
     /// The units of its physical values, as the file spells them.
     pub units: String,
+    /// The attributes that state the extremes of its values.
+    pub range_attributes: Vec<String>,
+    /// The attributes that state how much precision its values have kept.
+    pub precision_attributes: Vec<String>,
 }
 
 impl Reading {
@@ -78,11 +82,18 @@ impl Reading {
             is_series: variable.shape.len() == 1,
             points_north: false,
             units: String::new(),
+            range_attributes: Vec::new(),
+            precision_attributes: Vec::new(),
         };
         if matches!(variable.values, Values::Named(_)) {
             reading.assign(Role::Label, "booleans or an enum");
         }
         reading
+    }
+
+    /// Its role with the evidence, for a report.
+    pub fn explanation(&self) -> String {
+        format!("{}: {}", self.role.name(), self.why)
     }
 
     /// Gives it a role, unless it has one that weighs more.

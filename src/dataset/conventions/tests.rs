@@ -1,6 +1,5 @@
 use super::*;
 use crate::ElementType::{self, *};
-use crate::{Settings, Target};
 
 /// A node from `path key=value|key=value`. A path that ends in a slash is a group, and `a->b` a link.
 fn node(line: &str) -> Node {
@@ -8,9 +7,9 @@ fn node(line: &str) -> Node {
     let pairs = rest.split('|').filter_map(|pair| pair.split_once('='));
     let attributes = Attributes(pairs.map(|(k, v)| (k.into(), Attribute::Text(vec![v.into()]))).collect());
     let (path, kind) = match path.split_once("->") {
-        Some((path, target)) => (path, Kind::Link(target.into())),
-        None if path.ends_with('/') => (path.trim_end_matches('/'), Kind::Group),
-        None => (path, Kind::Variable(Variable::new(Values::Real(F32), &[40, 50]))),
+        Some((path, target)) => (path, NodeKind::Link(target.into())),
+        None if path.ends_with('/') => (path.trim_end_matches('/'), NodeKind::Group),
+        None => (path, NodeKind::Variable(Variable::new(Values::Real(F32), &[40, 50]))),
     };
     Node { path: format!("/{path}"), kind, attributes }
 }
@@ -30,7 +29,7 @@ fn assert_roles(lines: &[&str]) {
 fn reading(element: ElementType, shape: &[usize], attributes: &[(&str, Attribute)]) -> Reading {
     let attributes =
         Attributes(attributes.iter().map(|(key, value)| ((*key).into(), value.clone())).collect());
-    let kind = Kind::Variable(Variable::new(Values::Real(element), shape));
+    let kind = NodeKind::Variable(Variable::new(Values::Real(element), shape));
     interpret(&[Node { path: "/x".into(), kind, attributes }]).remove(0).unwrap()
 }
 
@@ -73,7 +72,7 @@ fn links_and_virtual_datasets_are_followed() {
     ]);
     let mut nodes = [node("lat @missing_value=7"), node("a"), node("b")];
     for (index, source) in [(1, "/b"), (0, "/a")] {
-        let Kind::Variable(variable) = &mut nodes[index].kind else { unreachable!() };
+        let NodeKind::Variable(variable) = &mut nodes[index].kind else { unreachable!() };
         variable.sources.push(source.into());
     }
     let source = interpret(&nodes).remove(2).unwrap();
@@ -179,62 +178,4 @@ fn untidy_attributes_mean_what_clean_ones_do() {
     let unsigned = meaning(&[("_Unsigned", text("TRUE ")), ("valid_range", integers(&[0, -6]))]);
     assert_eq!((unsigned.element, unsigned.valid), (U16, [0.0, 65530.0]));
     assert_eq!(reading(F32, &[9, 9], &[("scale_factor", text("see the manual"))]).role, Role::Doubtful);
-}
-
-fn plan(reading: &Reading, values: &[f32], target: Target) -> Plan {
-    let (mut census, shape) = (Census::new(reading).unwrap(), &reading.variable.shape);
-    census.add(&vec![0; shape.len()], shape, bytemuck::cast_slice(values));
-    Plan::new(reading, &Wishes::default(), target, &census)
-}
-
-fn waves(count: usize) -> Vec<f32> {
-    (0..count).map(|i| (i as f32 * 0.37).sin()).collect()
-}
-
-#[test]
-fn the_values_decide_on_zeros_columns_and_classes() {
-    let (table, waves, psnr) = (reading(F32, &[1000, 3], &[]), waves(3000), Target::Psnr(50.0));
-    let changed =
-        |change: fn(usize, f32) -> f32| -> Vec<f32> { (0..3000).map(|i| change(i, waves[i])).collect() };
-    let (rain, uneven) = (changed(|_, v| v.max(0.0)), changed(|i, v| v * [1.0, 1.0, 1e-3][i % 3]));
-    let even = plan(&table, &waves, psnr);
-    assert_eq!((even.target, even.keep_zeros, even.column_axis), (psnr, false, None));
-    assert!(plan(&table, &rain, psnr).keep_zeros && !plan(&table, &rain, Target::Bits(2.0)).keep_zeros);
-    assert_eq!(plan(&table, &uneven, psnr).column_axis, Some(1));
-    assert_eq!(plan(&table, &uneven, Target::Rmse(0.1)).column_axis, None);
-    assert_eq!(plan(&table, &changed(|_, v| (4.0 * v).round()), psnr).target, Target::Lossless);
-}
-
-#[test]
-fn a_chunk_is_told_the_marks_that_matter_in_it() {
-    let attributes = [("missing_value", text("-9 0.5 77")), ("valid_max", text("100"))];
-    let meaning = reading(F32, &[2, 3], &attributes).meaning.unwrap();
-    let settings = |values: &[f32]| {
-        chunk_settings(&meaning, &Settings::new(Target::Rmse(0.1)), bytemuck::cast_slice(values))
-    };
-    let few = settings(&[0.0, 1.0, -9.0]);
-    assert_eq!((few.fill_bits, few.missing, few.valid), (Some(0.5f32.to_bits().into()), Some(-9.0), None));
-    let many = settings(&[0.0, 1.0, -9.0, 101.0, 102.0]);
-    assert_eq!((many.target, many.missing, many.valid), (Target::Rmse(0.1), None, Some([0.0, 1.0])));
-    assert_eq!(settings(&[-10.0, 99.0]).target, Target::Lossless);
-}
-
-#[test]
-fn ruin_is_told_from_a_fair_error() {
-    let (shape, calm) = ([4, 40, 50], waves(8000));
-    let field = reading(F32, &shape, &[]);
-    let problem = |values: &[f32], error: f32| {
-        let (watch, mut seen) = (Watch::new(&field, &plan(&field, values, Target::Psnr(40.0))), None);
-        let result: Vec<f32> = values.iter().map(|value| value + error).collect();
-        let [before, after] = [values, &result].map(bytemuck::cast_slice);
-        watch.gather(&mut seen, &watch.look(&[0; 3], &shape, before, after));
-        watch.warning(&seen.unwrap()).map(|warning| warning.problem).unwrap_or_default()
-    };
-    let (mut peak, mut quiet) = (calm.clone(), calm.clone());
-    peak[77] = 1e4;
-    quiet[6000..].iter_mut().for_each(|value| *value *= 1e-3);
-    assert_eq!(problem(&calm, 0.01), "");
-    assert!(problem(&calm, 1.0).contains("too wide"));
-    assert!(problem(&peak, 1.0).contains("peak"));
-    assert!(problem(&quiet, 0.01).contains("slice 3 "));
 }

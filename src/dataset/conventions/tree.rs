@@ -8,20 +8,23 @@ use crate::ElementType;
 /// HDF5's own limit on the links in one path.
 const MOST_LINKS: usize = 16;
 
+/// The most virtual datasets that may lead through one another.
+pub const DEEPEST_VIEW: usize = 16;
+
 /// One name in a file.
 #[derive(Debug, Clone)]
 pub struct Node {
     /// From the root, which is `/`.
     pub path: String,
     /// What the name stands for.
-    pub kind: Kind,
+    pub kind: NodeKind,
     /// A link has none.
     pub attributes: Attributes,
 }
 
 /// What a name stands for.
 #[derive(Debug, Clone)]
-pub enum Kind {
+pub enum NodeKind {
     /// A group of other names.
     Group,
     /// An array.
@@ -31,7 +34,7 @@ pub enum Kind {
 }
 
 /// What each cell of a variable holds.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize)]
 pub enum Values {
     /// An integer or a float.
     Real(ElementType),
@@ -49,6 +52,26 @@ impl Values {
         matches!(self, Self::Complex(_))
     }
 
+    /// What the cells of a stream of this type hold.
+    pub fn of(element: ElementType) -> Self {
+        match element {
+            ElementType::Bool => Self::Named(element),
+            pair if pair.is_complex() => Self::Complex(pair.part()),
+            _ => Self::Real(element),
+        }
+    }
+
+    /// The type of the streams that hold such cells.
+    pub fn stream_element(self) -> Option<ElementType> {
+        use ElementType::{ComplexF16, ComplexF32, ComplexF64};
+        match self {
+            Self::Complex(part) => {
+                [ComplexF16, ComplexF32, ComplexF64].into_iter().find(|pair| pair.part() == part)
+            }
+            other => other.element(),
+        }
+    }
+
     /// The type of the numbers, or of their parts.
     pub fn element(self) -> Option<ElementType> {
         match self {
@@ -59,7 +82,7 @@ impl Values {
 }
 
 /// An array, without its values.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, serde::Serialize, serde::Deserialize)]
 pub struct Variable {
     /// What its cells hold.
     pub values: Values,
@@ -78,19 +101,35 @@ impl Variable {
     pub fn new(values: Values, shape: &[usize]) -> Self {
         Self { values, shape: shape.to_vec(), dimensions: Vec::new(), fill_bits: None, sources: Vec::new() }
     }
+
+    /// The number of cells.
+    pub fn count(&self) -> usize {
+        self.shape.iter().fold(1, |count, &len| count.saturating_mul(len))
+    }
+
+    /// An axis, for a message.
+    pub fn axis_name(&self, axis: usize) -> String {
+        if self.dimension(axis).is_empty() { format!("axis {axis}") } else { self.dimension(axis).into() }
+    }
+
+    /// The name of an axis, which is empty if it has none.
+    pub fn dimension(&self, axis: usize) -> &str {
+        self.dimensions.get(axis).map_or("", String::as_str)
+    }
 }
 
 /// A variable under one of its names.
 #[derive(Clone, Copy)]
-pub(super) struct Entry<'a> {
+pub(crate) struct Entry<'a> {
     pub index: usize,
+    pub path: &'a str,
     pub group: &'a str,
     pub name: &'a str,
     pub variable: &'a Variable,
     pub attributes: &'a Attributes,
 }
 
-pub(super) struct Tree<'a> {
+pub(crate) struct Tree<'a> {
     pub nodes: &'a [Node],
     /// Every variable, under each of its names.
     pub entries: Vec<Entry<'a>>,
@@ -102,13 +141,13 @@ pub(super) struct Tree<'a> {
 static NO_ATTRIBUTES: Attributes = Attributes(Vec::new());
 
 /// The group and the name, as netCDF shows it. The root group is the empty path.
-pub(super) fn split(path: &str) -> (&str, &str) {
+pub(crate) fn split(path: &str) -> (&str, &str) {
     let (group, name) = path.rsplit_once('/').unwrap_or(("", path));
     (group, name.trim_start_matches("_nc4_non_coord_"))
 }
 
 /// A group, and then each one above it.
-pub(super) fn upwards(group: &str) -> impl Iterator<Item = &str> {
+pub(crate) fn upwards(group: &str) -> impl Iterator<Item = &str> {
     std::iter::successors(Some(group), |group| (!group.is_empty()).then(|| split(group).0))
 }
 
@@ -118,10 +157,10 @@ impl<'a> Tree<'a> {
         let mut tree = Self { nodes, entries: Vec::new(), by_path, by_name: HashMap::new() };
         for node in nodes {
             let Some(index) = tree.resolve("", &node.path) else { continue };
-            if let Node { kind: Kind::Variable(variable), attributes, .. } = &nodes[index] {
+            if let Node { kind: NodeKind::Variable(variable), attributes, .. } = &nodes[index] {
                 let (group, name) = split(&node.path);
                 tree.by_name.entry(name.to_lowercase()).or_default().push(tree.entries.len());
-                tree.entries.push(Entry { index, group, name, variable, attributes });
+                tree.entries.push(Entry { index, path: &node.path, group, name, variable, attributes });
             }
         }
         tree
@@ -137,7 +176,7 @@ impl<'a> Tree<'a> {
                 ".." => place.truncate(split(&place).0.len()),
                 name => place.extend(["/", name]),
             }
-            if let Some(Kind::Link(target)) = self.by_path.get(&*place).map(|&at| &self.nodes[at].kind) {
+            if let Some(NodeKind::Link(target)) = self.by_path.get(&*place).map(|&at| &self.nodes[at].kind) {
                 links += 1;
                 if links > MOST_LINKS {
                     return None;
@@ -156,7 +195,7 @@ impl<'a> Tree<'a> {
 
     /// The variable of this name in a group.
     pub fn member(&self, group: &str, name: &str) -> Option<usize> {
-        self.resolve(group, name).filter(|&index| matches!(self.nodes[index].kind, Kind::Variable(_)))
+        self.resolve(group, name).filter(|&index| matches!(self.nodes[index].kind, NodeKind::Variable(_)))
     }
 
     /// What an attribute in `group` means by `name`: the nearest such variable in it or above it.
@@ -171,7 +210,7 @@ impl<'a> Tree<'a> {
 
     /// The attributes of every object, with each group in which the names that they list are sought.
     pub fn annotations(&self) -> impl Iterator<Item = (&'a str, &'a Attributes)> {
-        let groups = self.nodes.iter().filter(|node| matches!(node.kind, Kind::Group));
+        let groups = self.nodes.iter().filter(|node| matches!(node.kind, NodeKind::Group));
         let groups = groups.map(|node| (node.path.trim_end_matches('/'), &node.attributes));
         groups.chain(self.entries.iter().map(|entry| (entry.group, entry.attributes)))
     }

@@ -1,7 +1,7 @@
 //! The words of a name, and the kinds of units.
 
 /// Splits `XLAT_U`, `nodeCoords` and `lat2d` into words in lower case. Digits only separate.
-pub(super) fn words(text: &str) -> Vec<String> {
+pub(crate) fn words(text: &str) -> Vec<String> {
     let (mut words, mut previous) = (Vec::<String>::new(), ' ');
     for c in text.chars() {
         if c.is_alphabetic() {
@@ -16,12 +16,12 @@ pub(super) fn words(text: &str) -> Vec<String> {
 }
 
 /// Whether `word` is in a list that spaces separate.
-pub(super) fn among(word: &str, list: &str) -> bool {
+pub(crate) fn among(word: &str, list: &str) -> bool {
     list.split_whitespace().any(|item| item.eq_ignore_ascii_case(word))
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Units {
+pub(crate) enum Units {
     None,
     /// Degrees north or east.
     Geographic,
@@ -64,13 +64,13 @@ impl Units {
 }
 
 /// Whether a dimension runs across a map, where a row near a pole is rightly quiet.
-pub(super) fn is_map_axis(dimension: &str) -> bool {
+pub(crate) fn is_map_axis(dimension: &str) -> bool {
     let names = "lat lon latitude longitude rlat rlon slat slon nlat nlon south north west east x y";
     words(dimension).iter().any(|word| among(word, names))
 }
 
 /// Whether a dimension counts levels.
-pub(super) fn is_level_axis(dimension: &str) -> bool {
+pub(crate) fn is_level_axis(dimension: &str) -> bool {
     let names = "lev ilev plev level levels lv layer depth height altitude pressure bottom z band channel";
     words(dimension).iter().any(|word| among(word, names))
 }

@@ -12,9 +12,10 @@ use indicatif::ProgressBar;
 use super::dataset::{Dataset, StoredChunk};
 use super::deflate::inflate;
 use super::{DEFLATE_ID, SHUFFLE_ID, check};
-use crate::files::grid::{Region, Tiling, tile};
-use crate::files::numbers::{swap_bytes, zeroed};
+use crate::files::dtype::swap_bytes;
 use crate::files::workers::Workers;
+use h5z_tucker::dataset::grid::{Region, Tiling, tile};
+use h5z_tucker::dataset::numbers::zeroed;
 
 unsafe extern "C" {
     // In every release since 1.10.0.

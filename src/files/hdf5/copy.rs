@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::ffi::{CStr, CString};
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 use hdf5_sys::h5a::{H5Acreate2, H5Aget_create_plist, H5Awrite};
 use hdf5_sys::h5d::{H5Dcreate2, H5Dwrite};
 use hdf5_sys::h5g::H5Gcreate2;
@@ -17,11 +17,11 @@ use hdf5_sys::h5z::H5Z_FILTER_ALL;
 use super::create::{Storage, set_chunk};
 use super::dataset::Dataset;
 use super::file::File;
-use super::links::{Entry, Kind};
+use super::links::{Entry, LinkKind};
 use super::object::{Object, info, object_properties};
-use super::values::{Leaf, Reference, Values};
+use super::values::{BACK_REFERENCES, Leaf, Reference, Values};
 use super::{Id, check, deflate, fetch_name, predefined, wide};
-use crate::files::grid::slab;
+use h5z_tucker::dataset::grid::slab;
 
 /// The most values in a chunk of a dataset that needs chunks only so that it can grow.
 const CHUNK_VALUES: usize = 1 << 16;
@@ -72,11 +72,11 @@ impl<'a> Copier<'a> {
         unsafe {
             check(H5Pset_char_encoding(link.0, entry.encoding))?;
             match &entry.kind {
-                Kind::UserDefined => bail!("a user-defined link cannot be copied"),
-                Kind::Soft(target) => {
+                LinkKind::UserDefined => bail!("a user-defined link cannot be copied"),
+                LinkKind::Soft(target) => {
                     _ = check(H5Lcreate_soft(target.as_ptr(), file, path, link.0, H5P_DEFAULT))?
                 }
-                Kind::External { file: other, path: target } => {
+                LinkKind::External { file: other, path: target } => {
                     check(H5Lcreate_external(
                         other.as_ptr(),
                         target.as_ptr(),
@@ -86,23 +86,23 @@ impl<'a> Copier<'a> {
                         H5P_DEFAULT,
                     ))?;
                 }
-                Kind::Alias => {
+                LinkKind::Alias => {
                     let first =
                         entry.address.and_then(|key| self.paths.get(&key)).context("no first link")?;
                     check(H5Lcreate_hard(file, first.as_ptr(), file, path, link.0, H5P_DEFAULT))?;
                 }
-                Kind::Group => {
+                LinkKind::Group => {
                     let properties = self
                         .source
                         .object(&entry.path)?
                         .group_properties(predefined(H5P_CLS_GROUP_CREATE))?;
                     Id::new(H5Gcreate2(file, path, link.0, properties.0, H5P_DEFAULT))?;
                 }
-                Kind::Datatype => {
+                LinkKind::Datatype => {
                     let named = self.source.object(&entry.path)?;
                     check(H5Olink(self.datatype(&named.0)?.0, file, path, link.0, H5P_DEFAULT))?;
                 }
-                Kind::Dataset => self.create_dataset(&entry.path, placement, &link)?,
+                LinkKind::Dataset => self.create_dataset(&entry.path, placement, &link)?,
             }
         }
         if let Some(address) = entry.address {
@@ -146,7 +146,7 @@ impl<'a> Copier<'a> {
     pub fn copy_attribute(&mut self, from: &Object, to: &Object, name: &CStr) -> Result<()> {
         let Some(attribute) = from.attribute(name)? else { return Ok(()) };
         let mut values = attribute.read(&attribute.datatype)?;
-        self.redirect(&mut values)?;
+        self.redirect(&mut values, name == BACK_REFERENCES)?;
         let (datatype, space) = (self.datatype(&attribute.datatype)?.0, attribute.space.0);
         // SAFETY: the name is a C string, and the values were read with this type and space.
         unsafe {
@@ -173,7 +173,7 @@ impl<'a> Copier<'a> {
             }
             let (spaces, (_, place)) = (from.select(&region)?, to.select(&region)?);
             let mut values = from.read_values(&spaces)?;
-            self.redirect(&mut values)?;
+            self.redirect(&mut values, false)?;
             // SAFETY: the values were read with this type and memory space.
             values.write(|buffer| unsafe {
                 H5Dwrite(to.object.0.0, from.datatype.0, spaces.0.0, place.0, H5P_DEFAULT, buffer)
@@ -198,20 +198,24 @@ impl<'a> Copier<'a> {
         }
     }
 
-    fn redirect(&self, values: &mut Values) -> Result<()> {
+    /// Points references at the copies. With `may_be_stale`, one to an object that has no name becomes null.
+    fn redirect(&self, values: &mut Values, may_be_stale: bool) -> Result<()> {
         values.for_each_leaf(|leaf| match leaf {
             Leaf::Reference(kind, bytes) if bytes.iter().any(|&byte| byte != 0) => {
-                self.redirect_one(kind, bytes)
+                self.redirect_one(kind, bytes, may_be_stale)
             }
             _ => Ok(()),
         })
     }
 
-    fn redirect_one(&self, kind: H5R_type_t, bytes: &mut [u8]) -> Result<()> {
+    fn redirect_one(&self, kind: H5R_type_t, bytes: &mut [u8], may_be_stale: bool) -> Result<()> {
         let (mut reference, source) = (Reference::new(kind, bytes), &self.source.id);
         let address = reference.object(source).map(|object| info(&object)).transpose()?.map(|info| info.addr);
         let Some(path) = address.and_then(|address| self.paths.get(&address)) else {
-            // Its object was deleted. Dimension scales often keep such references.
+            ensure!(
+                may_be_stale || !reference.is_live(source),
+                "it holds a reference to an object that has no name, which cannot be copied: link that into a group"
+            );
             bytes.fill(0);
             return Ok(());
         };

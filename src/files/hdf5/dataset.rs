@@ -20,8 +20,9 @@ use super::object::Object;
 use super::values::{Structure, Values};
 use super::{FIRST_PLUGIN_ID, Id, check, space, wide};
 use crate::files::classic::Slab;
-use crate::files::grid::Region;
-use crate::files::numbers::{swap_bytes, zeroed};
+use crate::files::dtype::swap_bytes;
+use h5z_tucker::dataset::grid::Region;
+use h5z_tucker::dataset::numbers::zeroed;
 
 unsafe extern "C" {
     // In every release since 1.10.2. Unlike `H5Dget_chunk_info_by_coord`, it does not scan the index.
@@ -214,7 +215,7 @@ impl Dataset {
     /// What stands where nothing was written: one value, or one of an array type.
     pub fn fill_or_zeros(&self) -> Result<Vec<u8>> {
         let len = self.value_size * self.shape[self.rank..].iter().product::<usize>();
-        self.fill_value()?.map_or_else(|| zeroed(len), Ok)
+        Ok(self.fill_value()?.map_or_else(|| zeroed(len), Ok)?)
     }
 
     /// The plain values in a box as HDF5 reads them, in C order. Numbers are in the CPU's byte order.

@@ -10,7 +10,7 @@ use hdf5_sys::h5::H5free_memory;
 use hdf5_sys::h5t::*;
 
 use super::{Id, check, predefined};
-use crate::files::numbers::TYPES;
+use crate::files::dtype::TYPES;
 
 /// The type of such numbers in memory.
 pub(super) fn native(element: ElementType) -> Result<Id> {

@@ -5,7 +5,7 @@ use flate2::{Compress, Compression, Decompress, FlushCompress, FlushDecompress, 
 
 use super::dataset::StoredChunk;
 use super::{DEFLATE_ID, SHUFFLE_ID};
-use crate::files::numbers::zeroed;
+use h5z_tucker::dataset::numbers::zeroed;
 
 pub(super) const LEVEL: u32 = 6;
 

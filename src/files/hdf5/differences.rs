@@ -9,9 +9,9 @@ use hdf5_sys::h5t::{H5Tequal, H5Tget_class, H5Tget_size};
 
 use super::dataset::Dataset;
 use super::file::File;
-use super::links::{Entry, Kind};
+use super::links::{Entry, LinkKind};
 use super::object::info;
-use super::values::{Reference, Structure};
+use super::values::{BACK_REFERENCES, Reference, Structure};
 use super::{Id, check};
 
 /// One of two files that are compared.
@@ -44,9 +44,12 @@ impl<'a> Side<'a> {
     }
 
     /// What a reference leads to, as bytes that do not depend on addresses.
-    fn follow(&self, reference: Reference) -> Result<Vec<u8>> {
+    /// An object that has no name differs from a null reference, unless the reference `may_be_stale`.
+    fn follow(&self, reference: Reference, may_be_stale: bool) -> Result<Vec<u8>> {
         let object = reference.object(&self.file.id).map(|object| info(&object)).transpose()?;
-        let Some(path) = object.and_then(|info| self.paths.get(&info.addr)) else { return Ok(vec![0]) };
+        let Some(path) = object.and_then(|info| self.paths.get(&info.addr)) else {
+            return Ok(vec![u8::from(!may_be_stale && reference.is_live(&self.file.id))]);
+        };
         let mut bytes = path.to_bytes_with_nul().to_vec();
         if let Some(region) = reference.region(&self.file.id)? {
             let mut corners = [[0u64; 32]; 2];
@@ -67,7 +70,7 @@ impl<'a> Side<'a> {
     pub fn differing_links(&self, other: &Self) -> Vec<String> {
         let [own, others] = [self, other].map(|side| {
             let aim = |entry: &'_ Entry| match entry.address {
-                Some(address) => (Kind::Alias, side.paths.get(&address).cloned()),
+                Some(address) => (LinkKind::Alias, side.paths.get(&address).cloned()),
                 None => (entry.kind.clone(), None),
             };
             side.entries.iter().map(|entry| (entry.path.clone(), aim(entry))).collect::<HashMap<_, _>>()
@@ -88,8 +91,9 @@ impl<'a> Side<'a> {
                     // SAFETY: no pointers.
                     check(unsafe { H5Sextent_equal(a.space.0, b.space.0) })? > 0
                         && are_same_type(&a.datatype, &b.datatype)?
-                        && a.read(&a.datatype)?.flatten(|to| self.follow(to))?
-                            == b.read(&b.datatype)?.flatten(|to| other.follow(to))?
+                        && a.read(&a.datatype)?.flatten(|to| self.follow(to, *name == *BACK_REFERENCES))?
+                            == b.read(&b.datatype)?
+                                .flatten(|to| other.follow(to, *name == *BACK_REFERENCES))?
                 }
                 _ => false,
             };
@@ -112,15 +116,16 @@ impl<'a> Side<'a> {
         }
         for region in stored.regions() {
             // The same bytes need no decoding, and so no plugin.
-            let is_same =
-                if shares_chunks && first.read_chunk(&region.origin)? == second.read_chunk(&region.origin)? {
-                    true
-                } else if first.is_plain() {
-                    first.read(&region)? == second.read(&region)?
-                } else {
-                    first.read_values(&first.select(&region)?)?.flatten(|to| self.follow(to))?
-                        == second.read_values(&second.select(&region)?)?.flatten(|to| other.follow(to))?
-                };
+            let is_same = if shares_chunks
+                && first.read_chunk(&region.origin)? == second.read_chunk(&region.origin)?
+            {
+                true
+            } else if first.is_plain() {
+                first.read(&region)? == second.read(&region)?
+            } else {
+                first.read_values(&first.select(&region)?)?.flatten(|to| self.follow(to, false))?
+                    == second.read_values(&second.select(&region)?)?.flatten(|to| other.follow(to, false))?
+            };
             if !is_same {
                 return Ok(false);
             }

@@ -22,6 +22,8 @@ pub struct File {
     /// A classic netCDF file is shown as netCDF-4 that has no values, and lives in memory.
     /// These are the values of its datasets.
     slabs: Option<HashMap<CString, Slab>>,
+    /// What could not be shown as it is.
+    pub warnings: Vec<String>,
 }
 
 /// Access for writing. The oldest format has no attributes above 64 KiB.
@@ -50,13 +52,13 @@ impl File {
                 // SAFETY: the name is a C string.
                 let id = Id::new(unsafe { H5Fopen(name.as_ptr(), H5F_ACC_RDONLY, H5P_DEFAULT) })
                     .with_context(|| format!("cannot open {shown} as an HDF5 or netCDF-4 file"))?;
-                Ok(Self { id, path: path.into(), slabs: None })
+                Ok(Self { id, path: path.into(), slabs: None, warnings: Vec::new() })
             }
         }
     }
 
     fn open_classic(path: &Path) -> Result<Self> {
-        let (header, access) = (Header::read(path)?, write_access()?);
+        let (mut header, access) = (Header::read(path)?, write_access()?);
         let creation = object_properties(predefined(H5P_CLS_FILE_CREATE), netcdf::ORDERED)?;
         // HDF5 tells files in memory apart by name, and would load one that exists. None lies below a file.
         let name = CString::new(format!("/dev/null/{}", creation.0))?;
@@ -66,9 +68,14 @@ impl File {
             check(H5Pset_fapl_core(access.0, 1 << 16, 0))?;
             Id::new(H5Fcreate(name.as_ptr(), H5F_ACC_TRUNC, creation.0, access.0))?
         };
-        let mut file = Self { id, path: path.into(), slabs: None };
+        let mut file = Self { id, path: path.into(), slabs: None, warnings: Vec::new() };
+        file.warnings = netcdf::rename_reserved(&mut header)?;
         file.slabs = Some(netcdf::lay_out(header, &file.object(c"/")?)?);
         Ok(file)
+    }
+
+    pub(super) fn is_classic(&self) -> bool {
+        self.slabs.is_some()
     }
 
     /// Starts a file. With a `model`, it keeps order as that does, and has room for its user block.
@@ -83,7 +90,7 @@ impl File {
             check(H5Pset_userblock(creation.0, model.map_or(Ok(0), Self::user_block_len)?))?;
             Id::new(H5Fcreate(name.as_ptr(), H5F_ACC_TRUNC, creation.0, write_access()?.0))?
         };
-        Ok(Self { id, path: path.into(), slabs: None })
+        Ok(Self { id, path: path.into(), slabs: None, warnings: Vec::new() })
     }
 
     /// Ends the writing of a file. Its objects must have been dropped.
@@ -129,7 +136,7 @@ impl File {
         if kind != Some(H5O_TYPE_DATASET) {
             return Ok(None);
         }
-        if self.slabs.is_none() {
+        if !self.is_classic() {
             return self.dataset(path).map(Some);
         }
         // The values of a classic variable are found by its one true path, however it was spelled.

@@ -19,7 +19,7 @@ const DEEPEST_GROUP: usize = 256;
 
 /// What a link leads to.
 #[derive(Clone, PartialEq)]
-pub enum Kind {
+pub enum LinkKind {
     Group,
     Dataset,
     Datatype,
@@ -38,7 +38,7 @@ pub enum Kind {
 /// One link of a file.
 pub struct Entry {
     pub path: CString,
-    pub kind: Kind,
+    pub kind: LinkKind,
     /// The same for all hard links to one object.
     pub address: Option<u64>,
     pub(super) encoding: H5T_cset_t,
@@ -51,14 +51,19 @@ impl Entry {
 
     /// Whether it is the first link to an object of this file.
     pub fn is_object(&self) -> bool {
-        matches!(self.kind, Kind::Group | Kind::Dataset | Kind::Datatype)
+        matches!(self.kind, LinkKind::Group | LinkKind::Dataset | LinkKind::Datatype)
     }
 }
 
 impl File {
     /// The path of each dataset, once.
     pub fn datasets(&self) -> Result<Vec<CString>> {
-        Ok(self.entries()?.into_iter().filter(|e| e.kind == Kind::Dataset).map(|entry| entry.path).collect())
+        Ok(self
+            .entries()?
+            .into_iter()
+            .filter(|e| e.kind == LinkKind::Dataset)
+            .map(|entry| entry.path)
+            .collect())
     }
 
     /// Every link. A group comes before its members, and they come in their order of creation.
@@ -84,13 +89,13 @@ impl File {
                         info(&self.object(&entry.path).with_context(|| self.describe(&entry.path))?.0)?;
                     entry.address = Some(info.addr);
                     entry.kind = match info.type_ {
-                        _ if !seen.insert(info.addr) => Kind::Alias,
-                        H5O_TYPE_GROUP => Kind::Group,
-                        H5O_TYPE_DATASET => Kind::Dataset,
-                        _ => Kind::Datatype,
+                        _ if !seen.insert(info.addr) => LinkKind::Alias,
+                        H5O_TYPE_GROUP => LinkKind::Group,
+                        H5O_TYPE_DATASET => LinkKind::Dataset,
+                        _ => LinkKind::Datatype,
                     };
                 }
-                if entry.kind == Kind::Group {
+                if entry.kind == LinkKind::Group {
                     groups.push(entry.path.clone());
                 }
                 entries.push(entry);
@@ -101,9 +106,9 @@ impl File {
     }
 
     /// Where a soft or external link points.
-    fn symbolic(&self, path: &CStr, link: H5L_type_t) -> Result<Kind> {
+    fn symbolic(&self, path: &CStr, link: H5L_type_t) -> Result<LinkKind> {
         if !matches!(link, H5L_TYPE_SOFT | H5L_TYPE_EXTERNAL) {
-            return Ok(Kind::UserDefined);
+            return Ok(LinkKind::UserDefined);
         }
         // The file format gives a link's value at most 65535 bytes.
         let mut value = vec![0u8; (1 << 16) + 1];
@@ -112,11 +117,11 @@ impl File {
         unsafe {
             check(H5Lget_val(self.id.0, path.as_ptr(), start.cast(), len, H5P_DEFAULT))?;
             if link == H5L_TYPE_SOFT {
-                return Ok(Kind::Soft(CStr::from_ptr(start.cast()).into()));
+                return Ok(LinkKind::Soft(CStr::from_ptr(start.cast()).into()));
             }
             let (mut file, mut path) = (std::ptr::null(), std::ptr::null());
             check(H5Lunpack_elink_val(start.cast(), len, &mut 0, &mut file, &mut path))?;
-            Ok(Kind::External { file: CStr::from_ptr(file).into(), path: CStr::from_ptr(path).into() })
+            Ok(LinkKind::External { file: CStr::from_ptr(file).into(), path: CStr::from_ptr(path).into() })
         }
     }
 }

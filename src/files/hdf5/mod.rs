@@ -41,8 +41,8 @@ pub use deflate::deflate;
 pub use describe::Description;
 pub use differences::Side;
 pub use file::File;
-pub use links::{Entry, Kind};
-pub use outside::{DEEPEST_VIEW, Pointer, Reach};
+pub use links::{Entry, LinkKind};
+pub use outside::{Pointer, Reach};
 
 /// The IDs of HDF5's own filters, which need no plugin, lie below this.
 pub const FIRST_PLUGIN_ID: i32 = 256;

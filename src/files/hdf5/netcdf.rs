@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::ffi::{CStr, CString, c_uint};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use h5z_tucker::ElementType::{self, *};
 use h5z_tucker::dataset::conventions::Meaning;
 use hdf5_sys::h5d::H5Dcreate2;
@@ -11,11 +11,12 @@ use hdf5_sys::h5p::*;
 use hdf5_sys::h5s::{H5S_UNLIMITED, H5Screate_simple};
 use hdf5_sys::h5t::*;
 
+use super::file::File;
 use super::object::{Object, info, object_properties};
 use super::{Id, check, datatype, predefined, space, wide};
 use crate::files::classic::{Attribute, Dimension, Header, Slab, Variable};
-use crate::files::grid::slab;
-use crate::files::numbers::bytes_of;
+use h5z_tucker::dataset::grid::slab;
+use h5z_tucker::dataset::numbers::bytes_of;
 
 /// netCDF lists variables and attributes in their order of creation.
 pub(super) const ORDERED: c_uint = H5P_CRT_ORDER_TRACKED | H5P_CRT_ORDER_INDEXED;
@@ -23,6 +24,83 @@ pub(super) const ORDERED: c_uint = H5P_CRT_ORDER_TRACKED | H5P_CRT_ORDER_INDEXED
 pub(super) const BARE_DIMENSION: &str = "This is a netCDF dimension but not a netCDF variable.";
 /// The most values in a chunk of records that are stored as they are.
 const CHUNK_VALUES: usize = 1 << 18;
+
+/// Attributes in which netCDF-4 and HDF5's dimension scales keep their structure. Readers hide them, and obey them.
+const RESERVED: [&CStr; 13] = [
+    c"CLASS",
+    c"NAME",
+    c"DIMENSION_LIST",
+    c"DIMENSION_LABELS",
+    c"REFERENCE_LIST",
+    c"_Netcdf4Coordinates",
+    c"_Netcdf4Dimid",
+    c"_nc3_strict",
+    c"_NCProperties",
+    c"_IsNetcdf4",
+    c"_SuperblockVersion",
+    c"_Format",
+    c"_Codecs",
+];
+
+/// Renames the attributes that would mean something else in netCDF-4, and gives a warning for each.
+pub(super) fn rename_reserved(header: &mut Header) -> Result<Vec<String>> {
+    let variables = header.variables.iter_mut().map(|own| (own.name.to_string_lossy(), &mut own.attributes));
+    let mut warnings = Vec::new();
+    for (owner, attributes) in variables.chain([("".into(), &mut header.attributes)]) {
+        while let Some(place) = attributes.iter().position(|own| RESERVED.contains(&own.name.as_c_str())) {
+            let (old, mut new) = (attributes[place].name.clone(), attributes[place].name.clone());
+            while attributes.iter().any(|own| own.name == new) {
+                new = CString::new([new.to_bytes(), b"_"].concat())?;
+            }
+            warnings
+                .push(format!("/{owner}: netCDF-4 reserves the attribute {old:?}, so it becomes {new:?}"));
+            attributes[place].name = new;
+        }
+    }
+    Ok(warnings)
+}
+
+impl File {
+    /// Fails unless netCDF would give each variable of a copy the dimensions that it has in this classic file.
+    ///
+    /// It reads the header anew and the copy as netCDF does, and so does not rest on [`lay_out`].
+    pub fn ensure_same_dimensions(&self, copy: &Self) -> Result<()> {
+        if !self.is_classic() {
+            return Ok(());
+        }
+        let (header, entries) = (Header::read(&self.path)?, copy.entries()?);
+        let paths = entries.iter().filter_map(|entry| Some((entry.address?, entry.name()))).collect();
+        let open = |prefix: &str, name: &CStr| {
+            copy.find(&CString::new([prefix.as_bytes(), name.to_bytes()].concat())?)
+        };
+        for (id, Dimension { name, .. }) in header.dimensions.iter().enumerate() {
+            let found =
+                open("/", name)?.map(|scale| scale.object.attributes()).transpose()?.unwrap_or_default();
+            ensure!(
+                found.numbers("_Netcdf4Dimid") == [id as f64],
+                "the copy has lost the dimension {name:?}"
+            );
+        }
+        for Variable { name, dimensions, .. } in &header.variables {
+            let found =
+                open("/_nc4_non_coord_", name)?.map_or_else(|| open("/", name), |found| Ok(Some(found)))?;
+            let found = found.with_context(|| format!("the copy has lost the variable {name:?}"))?;
+            let names =
+                Vec::from_iter(dimensions.iter().map(|&id| header.dimensions[id].name.to_string_lossy()));
+            let has_dimensions = match found.object.has_attribute(c"_Netcdf4Coordinates")? {
+                true => found
+                    .object
+                    .attributes()?
+                    .numbers("_Netcdf4Coordinates")
+                    .into_iter()
+                    .eq(dimensions.iter().map(|&id| id as f64)),
+                false => names == [name.to_string_lossy()] || found.dimension_names(&paths)? == names,
+            };
+            ensure!(has_dimensions, "the copy of {name:?} has other dimensions");
+        }
+        Ok(())
+    }
+}
 
 /// Fills an empty root group, and tells where the values of each dataset lie.
 pub(super) fn lay_out(header: Header, root: &Object) -> Result<HashMap<CString, Slab>> {

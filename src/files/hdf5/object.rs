@@ -17,7 +17,7 @@ use hdf5_sys::h5t::*;
 
 use super::values::Values;
 use super::{Id, check, datatype, space};
-use crate::files::numbers::values;
+use h5z_tucker::dataset::numbers::values;
 
 pub struct Object(pub(super) Id);
 

@@ -7,18 +7,16 @@ use std::ffi::{CStr, CString};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
+use h5z_tucker::dataset::conventions::DEEPEST_VIEW;
 use hdf5_sys::h5f::H5Fget_name;
 use hdf5_sys::h5p::{H5Pget_virtual_count, H5Pget_virtual_dsetname, H5Pget_virtual_filename};
 
 use super::dataset::Dataset;
 use super::file::File;
-use super::links::{Entry, Kind};
+use super::links::{Entry, LinkKind};
 use super::{check, fetch_name};
 use crate::files::output::folder_of;
 use crate::files::system::path_from;
-
-/// The most virtual datasets that may lead through one another.
-pub const DEEPEST_VIEW: usize = 16;
 
 /// An object in a file, as a link or a virtual dataset names it.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
@@ -92,7 +90,7 @@ fn expand(pattern: &CStr, block: usize) -> Result<CString> {
 
 impl Entry {
     pub fn pointer(&self) -> Option<Pointer> {
-        let Kind::External { file, path } = &self.kind else { return None };
+        let LinkKind::External { file, path } = &self.kind else { return None };
         Some(Pointer { file: as_path(file), path: path.clone(), is_virtual: false })
     }
 }
@@ -100,7 +98,7 @@ impl Entry {
 impl File {
     /// What an external link or a virtual dataset points to.
     pub fn pointers(&self, entry: &Entry) -> Result<BTreeSet<Pointer>> {
-        if entry.kind == Kind::Dataset {
+        if entry.kind == LinkKind::Dataset {
             self.dataset(&entry.path)?.sources()
         } else {
             Ok(entry.pointer().into_iter().collect())

@@ -9,9 +9,12 @@ use hdf5_sys::h5r::{H5R_type_t, H5Rdereference2, H5Rget_region};
 use hdf5_sys::h5s::H5Sget_simple_extent_npoints;
 use hdf5_sys::h5t::*;
 
+use super::object::info;
 use super::{Id, check, predefined};
-use crate::files::numbers::zeroed;
+use h5z_tucker::dataset::numbers::zeroed;
 
+/// The attribute in which a dimension scale lists its users. It often keeps some that were deleted.
+pub(super) const BACK_REFERENCES: &CStr = c"REFERENCE_LIST";
 const DEEPEST_TYPE: usize = 64;
 
 /// Where a type keeps the things that cannot be copied as bytes.
@@ -182,6 +185,11 @@ impl Reference {
         let open =
             || unsafe { H5Rdereference2(within.0, H5P_DEFAULT, self.kind, self.words.as_ptr().cast()) };
         (self.words != [0; 2]).then(open).filter(|&raw| raw >= 0).and_then(|raw| Id::new(raw).ok())
+    }
+
+    /// Whether it leads to an object that the file still counts as in use. A deleted one may yet be readable.
+    pub fn is_live(&self, within: &Id) -> bool {
+        self.object(within).is_some_and(|object| info(&object).is_ok_and(|info| info.rc > 0))
     }
 
     /// The selection, if it refers to a region.

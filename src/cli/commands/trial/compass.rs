@@ -6,9 +6,9 @@ use anyhow::Result;
 use h5z_tucker::dataset::conventions::Reading;
 
 use crate::files::array::Array;
-use crate::files::cells::Cells;
-use crate::files::grid::Region;
 use crate::files::hdf5::{Description, File};
+use crate::files::reader::Reader;
+use h5z_tucker::dataset::grid::Region;
 
 /// How much the latitude grows from the first to the last index, along each of two axes of a dataset.
 /// Both are 0 if the file does not tell.
@@ -19,7 +19,7 @@ pub fn northward(
     axes: [usize; 2],
 ) -> Result<[f64; 2]> {
     let group = |path: &str| path.rsplit_once('/').map(|(group, _)| format!("{group}/")).unwrap_or_default();
-    for (entry, latitude) in description.datasets().filter(|(_, reading)| reading.points_north) {
+    for (_, entry, latitude) in description.datasets().filter(|(.., reading)| reading.points_north) {
         let own_axes = axes.map(|axis| matching_axis(field, axis, latitude, &entry.name()));
         let is_usable = latitude.meaning.is_some()
             && !latitude.variable.values.is_complex()
@@ -48,11 +48,11 @@ fn matching_axis(field: &Reading, axis: usize, coordinate: &Reading, path: &str)
 }
 
 fn rise(file: &File, path: &CString, reading: &Reading, axis: usize) -> Result<f64> {
-    let array = Array::new(Cells::from_dataset(file.dataset(path)?)?, reading.clone())?;
-    let shape = &array.cells.shape;
+    let array = Array::new(Reader::from_dataset(file.dataset(path)?)?, reading.clone())?;
+    let shape = &array.reader.shape;
     let mut line = Region { origin: shape.iter().map(|len| len / 2).collect(), extent: vec![1; shape.len()] };
     (line.origin[axis], line.extent[axis]) = (0, shape[axis]);
-    let mut degrees = array.meaning.physical_values(&array.cells.read(&line)?);
+    let mut degrees = array.meaning.physical_values(&array.reader.read(&line)?);
     degrees.retain(|value| value.is_finite());
     Ok(degrees.last().zip(degrees.first()).map_or(0.0, |(last, first)| last - first))
 }

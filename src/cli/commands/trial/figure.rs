@@ -5,8 +5,8 @@ use anyhow::Result;
 use super::compass::northward;
 use crate::cli::picture::{Figure, Mark};
 use crate::files::array::Array;
-use crate::files::grid::{Region, transpose};
 use crate::files::hdf5::{Description, File};
+use h5z_tucker::dataset::grid::{Region, transpose};
 
 /// The curve, and the plane through the middle of a sample along its last two axes that are longer than
 /// a few values. A map has north up.
@@ -29,11 +29,11 @@ pub fn figure(
     let shape = [plane.count() / plane.extent[across], plane.extent[across]];
     let rise = match file.filter(|_| down != across) {
         Some((file, description)) => {
-            northward(file, description, (&array.cells.name, &array.reading), [down, across])?
+            northward(file, description, (&array.reader.name, &array.reading), [down, across])?
         }
         None => [0.0; 2],
     };
-    let (is_turned, size) = (rise[1].abs() > rise[0].abs(), array.cells.value_size);
+    let (is_turned, size) = (rise[1].abs() > rise[0].abs(), array.reader.value_size);
     let width = shape[usize::from(!is_turned)];
     let slice = |bytes: &[u8]| -> Result<Vec<f64>> {
         let bytes = plane.cut(region, bytes, size)?;
@@ -54,7 +54,7 @@ pub fn figure(
     let place = plane.origin.iter().zip(&plane.extent).map(index).collect::<Vec<_>>().join(", ");
     let (original, result, units) = (slice(values)?, slice(result)?, array.reading.units.clone());
     Ok(Figure {
-        title: format!("{}[{place}]", array.cells.name),
+        title: format!("{}[{place}]", array.reader.name),
         units,
         marks,
         shown,

@@ -1,6 +1,7 @@
 //! The roles of the CF conventions, with netCDF's and HDF5's own coordinate variables.
 
 use super::findings::Findings;
+use crate::dataset::conventions::attributes::folded;
 use crate::dataset::conventions::role::Role;
 use crate::dataset::conventions::tree::{Entry, Tree};
 use crate::dataset::conventions::words::{Units, among, words};
@@ -12,6 +13,12 @@ const GEOMETRY: &str = "coordinates bounds climatology edges formula_terms cell_
 const INDICES: &str = "node_count part_node_count interior_ring tie_point_mapping";
 /// Attributes of the counts and indices of gathered and ragged arrays (CF 8.2 and 9.3).
 const INDEX_MARKS: [&str; 4] = ["compress", "sample_dimension", "instance_dimension", "cf_role"];
+
+/// How the names of attributes begin that state the extremes of the values (CF 2.5.1, and habit).
+const RANGES: [&str; 6] = ["actualrange", "actualmin", "actualmax", "datarange", "datamin", "datamax"];
+/// The same for their precision (CF 8.4, netCDF's own quantisation, and NCO's).
+const PRECISIONS: [&str; 4] =
+    ["quantiz", "leastsignificantdigit", "numberofsignificant", "significantdigits"];
 
 const PLACES: &str = "latitude longitude grid_latitude grid_longitude projection_x_coordinate \
     projection_y_coordinate projection_x_angular_coordinate projection_y_angular_coordinate altitude height \
@@ -25,6 +32,15 @@ pub(super) fn read(tree: &Tree, findings: &mut Findings) {
         if let Some(reading) = findings.of(entry.index) {
             reading.units = entry.attributes.text("units");
             reading.points_north |= points_north(entry);
+            let starting = |starts: &[&str]| {
+                let has_start = |name: &&str| {
+                    let name: String = folded(name).collect();
+                    starts.iter().any(|start| name.starts_with(start))
+                };
+                entry.attributes.names().filter(has_start).map(String::from).collect()
+            };
+            (reading.range_attributes, reading.precision_attributes) =
+                (starting(&RANGES), starting(&PRECISIONS));
         }
     }
     findings.assign_listed(tree, GEOMETRY, Role::Coordinate);

@@ -1,18 +1,15 @@
 //! The readings of a file's variables, while the conventions add to them.
 
 use crate::dataset::conventions::role::{Reading, Role};
-use crate::dataset::conventions::tree::{Kind, Node, Tree};
+use crate::dataset::conventions::tree::{DEEPEST_VIEW, Node, NodeKind, Tree};
 use crate::dataset::conventions::words::among;
-
-/// The deepest that virtual datasets are followed through one another.
-const MOST_VIEWS: usize = 16;
 
 pub(super) struct Findings(Vec<Option<Reading>>);
 
 impl Findings {
     pub fn new(tree: &Tree) -> Self {
         let reading = |node: &Node| match &node.kind {
-            Kind::Variable(variable) => Some(Reading::new(variable)),
+            NodeKind::Variable(variable) => Some(Reading::new(variable)),
             _ => None,
         };
         Self(tree.nodes.iter().map(reading).collect())
@@ -45,7 +42,7 @@ impl Findings {
     /// What holds for a virtual dataset holds for the datasets that it shows.
     pub fn pass_to_sources(&mut self, tree: &Tree) {
         let views: Vec<_> = tree.entries.iter().filter(|entry| !entry.variable.sources.is_empty()).collect();
-        for view in std::iter::repeat_n(&views, MOST_VIEWS).flatten() {
+        for view in std::iter::repeat_n(&views, DEEPEST_VIEW).flatten() {
             let Some(known) = self.0[view.index].clone() else { continue };
             for source in view.variable.sources.iter().filter_map(|path| tree.member("", path)) {
                 self.of(source).into_iter().for_each(|reading| reading.inherit(&known));

@@ -66,14 +66,15 @@ fn role(tree: &Tree, Entry { group, name, attributes, .. }: &Entry) -> Option<(R
     }
     let is_signal = parent.text("signal") == *name || attributes.flag("signal") == Some(true);
     let has_sibling = |sibling: &str| tree.member(group, sibling).is_some();
+    let is_scaled_by = |term: &&str| has_sibling(&format!("{name}_{term}")) || is_signal && has_sibling(term);
     if parent.is("NX_class", &GEOMETRY_CLASSES) || attributes.has("transformation_type") {
         Some((Role::Coordinate, "NeXus geometry"))
     } else if !is_signal && (attributes.has("axis") || parent.has("signal") && among(name, "x y z")) {
         Some((Role::Coordinate, "a NeXus axis"))
     } else if let Some((role, _)) = FIELDS.iter().find(|(_, names)| !is_signal && among(name, names)) {
         Some((*role, "its name in NeXus"))
-    } else if has_sibling(&format!("{name}_scaling_factor")) || is_signal && has_sibling("scaling_factor") {
-        Some((Role::Doubtful, "another dataset scales it"))
+    } else if ["scaling_factor", "offset"].iter().any(is_scaled_by) {
+        Some((Role::Doubtful, "another dataset scales or shifts it"))
     } else {
         None
     }

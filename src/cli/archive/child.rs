@@ -18,33 +18,34 @@ use super::walk::{Item, walk};
 use crate::cli::report;
 use crate::files::hdf5::{File, Reach, Side};
 use crate::files::suffix::Signature;
-use crate::files::system::{path_from, set_helper};
+use crate::files::system::{exit_with_parent, path_from, set_child};
 use crate::files::workers;
 
 #[derive(clap::Args)]
-pub struct HelperArgs {
+pub struct ChildArgs {
     /// Convert this one file of the folder.
     #[arg(long, hide = true)]
-    helper_file: Option<PathBuf>,
+    child_file: Option<PathBuf>,
     #[arg(long, hide = true)]
-    helper_referrer: Vec<PathBuf>,
+    child_referrer: Vec<PathBuf>,
     /// List the files that point into others, from this place in the walk on.
     #[arg(long, hide = true)]
-    helper_scan: Option<usize>,
+    child_scan: Option<usize>,
 }
 
 /// For each file that others point into, those others. All paths are relative to the input folder.
 pub type Referrers = BTreeMap<PathBuf, BTreeSet<PathBuf>>;
 
-impl HelperArgs {
+impl ChildArgs {
     pub fn is_given(&self) -> bool {
-        self.helper_file.is_some() || self.helper_scan.is_some()
+        self.child_file.is_some() || self.child_scan.is_some()
     }
 
     pub fn serve(&self, task: &Task) -> Result<()> {
-        let answer = match &self.helper_file {
+        exit_with_parent()?;
+        let answer = match &self.child_file {
             Some(file) => self.convert_one(task, file),
-            None => list_pointers(task, self.helper_scan.unwrap_or(0)).map(|()| json!({ "done": true })),
+            None => list_pointers(task, self.child_scan.unwrap_or(0)).map(|()| json!({ "done": true })),
         };
         report::print(&answer.unwrap_or_else(|error| json!({ "error": format!("{error:#}") })).to_string())
     }
@@ -54,7 +55,7 @@ impl HelperArgs {
             input: task.input.join(file),
             output: task.output.join(file),
             roots: Some([task.input.into(), task.output.into()]),
-            referrers: self.helper_referrer.iter().map(|referrer| task.input.join(referrer)).collect(),
+            referrers: self.child_referrer.iter().map(|referrer| task.input.join(referrer)).collect(),
         };
         if neighbours.output.exists() && !task.force {
             let advice =
@@ -95,12 +96,14 @@ fn list_pointers(task: &Task, from: usize) -> Result<()> {
     Ok(())
 }
 
-/// Runs a helper, and gives each line of its answer to `hear`.
+/// Runs a child, and gives each line of its answer to `hear`.
 fn ask(hidden: Vec<OsString>, mut hear: impl FnMut(Value)) -> Result<ExitStatus> {
     let mut command = Command::new(std::env::current_exe()?);
-    command.args(hidden).args(std::env::args_os().skip(1)).stdin(Stdio::null()).stdout(Stdio::piped());
+    command.args(hidden).args(std::env::args_os().skip(1)).stdin(Stdio::piped()).stdout(Stdio::piped());
     let mut child = command.spawn().context("cannot start another process")?;
-    set_helper(Some(child.id()));
+    set_child(Some(child.id()));
+    // The child ends when this pipe closes, which `wait` would do too early.
+    let _lifeline = child.stdin.take();
     // A plugin may print lines of its own.
     let lines = child
         .stdout
@@ -110,12 +113,12 @@ fn ask(hidden: Vec<OsString>, mut hear: impl FnMut(Value)) -> Result<ExitStatus>
         .map_while(Result::ok);
     lines.filter_map(|line| serde_json::from_slice(&line).ok()).for_each(&mut hear);
     let status = child.wait();
-    set_helper(None);
+    set_child(None);
     Ok(status?)
 }
 
 fn flag(name: &str, value: impl Into<OsString>) -> OsString {
-    OsString::from_iter([OsString::from(format!("--helper-{name}=")), value.into()])
+    OsString::from_iter([OsString::from(format!("--child-{name}=")), value.into()])
 }
 
 /// Finds which of a folder's files point into which. One that cannot be read fails later, with its cause.

@@ -4,14 +4,14 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use anyhow::{Context, Result, anyhow};
+use h5z_tucker::dataset::encoder::decode;
 use h5z_tucker::hdf5::{FILTER_ID, suggest_chunks};
-use h5z_tucker::{Layout, decompress_bytes, inspect};
+use h5z_tucker::inspect;
 
 use super::volume::{Order, Volume};
-use crate::files::grid::{Region, Tiling};
 use crate::files::hdf5::{Dataset, Fetched, SHUFFLE_ID};
-use crate::files::numbers::{stream_element, zeroed};
 use crate::files::workers::Workers;
+use h5z_tucker::dataset::grid::{Region, Tiling};
 
 /// The most bytes to read at once so that a chunk of the input is not decoded many times.
 const READ_BYTES: usize = 256 << 20;
@@ -23,7 +23,7 @@ enum Source {
 }
 
 #[derive(Clone)]
-pub struct Cells {
+pub struct Reader {
     source: Source,
     pub name: String,
     pub shape: Vec<usize>,
@@ -35,7 +35,7 @@ pub struct Cells {
 /// A box of an array, which any thread can decode.
 pub enum Part {
     /// One chunk, with its padding.
-    Stream(Vec<u8>, Layout),
+    Stream(Vec<u8>),
     Fetched(Fetched),
     /// Somewhere among the values of this larger box.
     Within(Arc<(Region, Vec<u8>)>),
@@ -44,22 +44,17 @@ pub enum Part {
 impl Part {
     /// The values of `region`, which is the box that the part was read for.
     pub fn decode(self, region: &Region) -> Result<Vec<u8>> {
-        let (stream, layout) = match self {
-            Self::Fetched(fetched) => return fetched.decode(Workers::NONE),
-            Self::Within(block) => return region.cut(&block.0, &block.1, block.1.len() / block.0.count()),
-            Self::Stream(stream, layout) => (stream, layout),
-        };
-        let mut bytes = zeroed(layout.byte_len())?;
-        decompress_bytes(&stream, &mut bytes, 1)
-            .with_context(|| format!("the chunk at {:?}", region.origin))?;
-        if region.extent == layout.shape() {
-            return Ok(bytes);
+        match self {
+            Self::Fetched(fetched) => fetched.decode(Workers::NONE),
+            Self::Within(block) => Ok(region.cut(&block.0, &block.1, block.1.len() / block.0.count())?),
+            Self::Stream(stream) => {
+                decode(&stream, region, 1).with_context(|| format!("the chunk at {:?}", region.origin))
+            }
         }
-        region.cut(&region.grown_to(layout.shape()), &bytes, layout.element().size())
     }
 }
 
-impl Cells {
+impl Reader {
     pub fn from_dataset(dataset: Dataset) -> Result<Self> {
         dataset.ensure_sources()?;
         // A null dataspace has no axes and yet no value.
@@ -133,9 +128,9 @@ impl Cells {
             && let Some(stored) = dataset.read_chunk(&region.origin)?.filter(|stored| stored.skipped == 0)
             // Anything else is for HDF5 and the filter to read, or to report as damaged.
             && let Ok(layout) = inspect(&stored.bytes)
-            && (Some(layout.element()), layout.shape()) == (stream_element(dataset.values), chunk)
+            && (Some(layout.element()), layout.shape()) == (dataset.values.stream_element(), chunk)
         {
-            return Ok(Part::Stream(stored.bytes, layout));
+            return Ok(Part::Stream(stored.bytes));
         }
         self.fetch(region).map(Part::Fetched)
     }
@@ -146,16 +141,16 @@ impl Cells {
         tiling: &Tiling,
         workers: Workers,
     ) -> impl Iterator<Item = Result<(Region, Part)>> + use<> {
-        let (cells, tile) = (self.clone(), tiling.tile.clone());
+        let (reader, tile) = (self.clone(), tiling.tile.clone());
         let blocks = if tiling.is_dense() { tiling.retiled(&self.read_shape(&tile)) } else { tiling.clone() };
         blocks.regions().flat_map(move |block| {
-            let (cells, regions) = (cells.clone(), block.tiles(&tile));
+            let (reader, regions) = (reader.clone(), block.tiles(&tile));
             let read =
-                || cells.fetch(&block)?.decode(workers).map(|values| Arc::new((block.clone(), values)));
+                || reader.fetch(&block)?.decode(workers).map(|values| Arc::new((block.clone(), values)));
             let shared = (regions.len() > 1).then(read);
             regions.map(move |region| {
                 let part = match &shared {
-                    None => cells.part(&region)?,
+                    None => reader.part(&region)?,
                     Some(Ok(block)) => Part::Within(block.clone()),
                     Some(Err(error)) => return Err(anyhow!("{error:#}")),
                 };

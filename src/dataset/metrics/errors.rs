@@ -1,10 +1,10 @@
 //! The error between two arrays, gathered part by part.
 
-use h5z_tucker::dataset::conventions::Meaning;
-use h5z_tucker::{Element, Target, with_element};
 use serde_json::{Value, json};
 
-use crate::files::numbers::{distance, values};
+use crate::dataset::conventions::Meaning;
+use crate::dataset::numbers::{distance, values};
+use crate::{Element, Target, with_element};
 
 /// The encoder and this check add the same squares in different orders.
 const SUM_ROUNDING: f64 = 1e-9;
@@ -27,7 +27,7 @@ fn fold(run: &[f64], start: f64, term: impl Fn(f64) -> f64, join: impl Fn(f64, f
 }
 
 /// A root mean square that neither overflows nor underflows.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, serde::Serialize, serde::Deserialize)]
 struct Squares {
     largest: f64,
     /// The sum of the squares, over the square of `largest`.
@@ -58,7 +58,7 @@ impl Squares {
 }
 
 /// How two arrays are compared: each with its own marks, and in physical units.
-#[derive(Clone)]
+#[derive(Clone, serde::Serialize, serde::Deserialize)]
 pub struct Measure {
     pub original: Meaning,
     pub result: Meaning,
@@ -68,7 +68,7 @@ pub struct Measure {
 }
 
 /// Errors in physical units, over the values that both arrays have measured.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, serde::Serialize, serde::Deserialize)]
 pub struct Errors {
     measured: u64,
     /// Values that differ at all.

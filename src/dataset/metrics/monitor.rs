@@ -1,11 +1,17 @@
 //! Telling when a target holds and yet ruins the data.
 
-use super::meaning::Meaning;
-use super::moments::Moments;
-use super::plan::Plan;
-use super::role::Reading;
-use super::words::{is_level_axis, is_map_axis};
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
 use crate::Target;
+use crate::dataset::conventions::words::{is_level_axis, is_map_axis};
+use crate::dataset::conventions::{Meaning, Variable};
+use crate::dataset::grid::{GOLDEN_SECTION, Region};
+use crate::dataset::moments::Moments;
+use crate::dataset::plan::{Plan, Subject};
+use crate::dataset::report::Warning;
+use crate::dataset::text::{number, shortest_name};
 
 /// Values are drowned when their error is more than this share of their spread.
 const DROWNED: f64 = 0.4;
@@ -16,26 +22,15 @@ const FEWEST_SAMPLES: f64 = 24.0;
 const TAIL: f64 = 0.25;
 /// A peak sets the range when that is this many times as wide as the bulk.
 const PEAK: f64 = 20.0;
-/// A longer axis is watched in this many runs.
+/// A longer axis is tallied in this many runs.
 const MOST_SLOTS: usize = 1024;
 /// One of the last two axes counts levels or columns up to this length. A longer one runs across a picture,
 /// whose margins may well be quiet, so there this share of the rows must be lost outright.
 const MOST_LEVELS: usize = 32;
 const LOST_ROWS: f64 = 0.25;
-/// Steps of this share of a box never fall into step with its rows.
-const GOLDEN_SECTION: f64 = 0.618_033_988_749_895;
-
-/// What a target did to a variable.
-#[derive(Debug, Clone, PartialEq)]
-pub struct Warning {
-    /// A clause that follows the variable's name.
-    pub problem: String,
-    /// A target that would not do it.
-    pub remedy: Target,
-}
 
 /// Some physical values and their errors.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, serde::Serialize, serde::Deserialize)]
 struct Tally {
     values: Moments,
     squared_errors: f64,
@@ -69,78 +64,58 @@ impl Tally {
     }
 }
 
-/// What a [`Watch`] saw in one box.
-pub struct Glimpse {
+/// What a [`Monitor`] found in some boxes.
+#[derive(Serialize, Deserialize)]
+pub struct Tallies {
     whole: Tally,
-    /// For each axis, the first slot that the box reaches, and the tallies from there on.
-    slices: Vec<(usize, Vec<Tally>)>,
-    /// The bulk of the values, if a peak drowns it.
+    /// The values that are not zero: those under the floor, and those above it.
+    by_floor: [Tally; 2],
+    /// For each axis, a tally for each run of slices.
+    slices: Vec<BTreeMap<usize, Tally>>,
+    /// The bulk of a box's values, if a peak drowns it.
     bulk: Option<Tally>,
 }
 
-impl Glimpse {
-    /// The tallies, to send to another process.
-    pub(crate) fn to_numbers(&self) -> Vec<f64> {
-        let flat = |tally: &Tally| tally.values.to_numbers().into_iter().chain([tally.squared_errors]);
-        let mut numbers: Vec<f64> = flat(&self.whole).chain(flat(&self.bulk.unwrap_or_default())).collect();
-        for (first, tallies) in &self.slices {
-            numbers.extend([*first as f64, tallies.len() as f64]);
-            numbers.extend(tallies.iter().flat_map(flat));
+impl Tallies {
+    pub fn merge(&mut self, other: &Self) {
+        self.whole.merge(&other.whole);
+        self.by_floor.iter_mut().zip(&other.by_floor).for_each(|(own, other)| own.merge(other));
+        for (own, other) in self.slices.iter_mut().zip(&other.slices) {
+            other.iter().for_each(|(&slot, tally)| own.entry(slot).or_default().merge(tally));
         }
-        numbers
-    }
-
-    pub(crate) fn from_numbers(mut numbers: &[f64]) -> Option<Self> {
-        fn take<const N: usize>(numbers: &mut &[f64]) -> Option<[f64; N]> {
-            numbers.split_off(..N)?.try_into().ok()
-        }
-        let tally = |numbers: &mut &[f64]| {
-            Some(Tally {
-                values: Moments::from_numbers(take(numbers)?),
-                squared_errors: take::<1>(numbers)?[0],
-            })
-        };
-        let (whole, bulk, mut slices) = (tally(&mut numbers)?, tally(&mut numbers)?, Vec::new());
-        while let Some([first, count]) = take(&mut numbers) {
-            slices.push((
-                first as usize,
-                (0..count as usize).map(|_| tally(&mut numbers)).collect::<Option<_>>()?,
-            ));
-        }
-        Some(Self { whole, slices, bulk: (bulk.values.count > 0.0).then_some(bulk) })
+        self.bulk = self.bulk.into_iter().chain(other.bulk).max_by(|a, b| a.loss().total_cmp(&b.loss()));
     }
 }
 
 /// Compares a variable's errors with its spread: as a whole, level by level, and beside its peaks.
-#[derive(Clone)]
-pub struct Watch {
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Monitor {
+    variable: Variable,
     meaning: Meaning,
     target: Target,
+    floor: f64,
+    shares_floor: bool,
     keeps_zeros: bool,
-    parts: usize,
-    shape: Vec<usize>,
-    dimensions: Vec<String>,
 }
 
-impl Watch {
-    /// A watch on a variable that is compressed by `plan`.
-    pub fn new(reading: &Reading, plan: &Plan) -> Self {
+impl Monitor {
+    pub fn new(subject: &Subject, plan: &Plan) -> Self {
         Self {
+            variable: subject.reading.variable.clone(),
             meaning: plan.meaning.clone(),
             target: plan.target,
+            floor: plan.floor.unwrap_or(0.0),
+            shares_floor: subject.request.shares_floor,
             keeps_zeros: plan.keep_zeros,
-            parts: if reading.variable.values.is_complex() { 2 } else { 1 },
-            shape: reading.variable.shape.clone(),
-            dimensions: reading.variable.dimensions.clone(),
         }
     }
 
     fn slot(&self, axis: usize, index: usize) -> usize {
-        index / self.shape[axis].div_ceil(MOST_SLOTS)
+        index / self.variable.shape[axis].div_ceil(MOST_SLOTS)
     }
 
-    /// Looks at the stored values of one chunk, without padding, and at what they decode to.
-    pub fn look(&self, origin: &[usize], extent: &[usize], before: &[u8], after: &[u8]) -> Glimpse {
+    /// Samples the stored values of one chunk, without padding, and what they decode to.
+    pub fn tally(&self, Region { origin, extent }: &Region, before: &[u8], after: &[u8]) -> Tallies {
         let size = self.meaning.element.size();
         let count = before.len() / size;
         let places: Vec<usize> = match count {
@@ -157,24 +132,31 @@ impl Watch {
             let [first, last] = [0, extent[axis].max(1) - 1].map(|i| self.slot(axis, origin[axis] + i));
             (first, vec![Tally::default(); last + 1 - first])
         };
-        let slices = (0..extent.len()).map(reach).collect();
-        let (mut glimpse, mut cells) = (Glimpse { whole: Tally::default(), slices, bulk: None }, Vec::new());
+        let mut slices: Vec<_> = (0..extent.len()).map(reach).collect();
+        let (mut whole, mut by_floor, mut cells) = (Tally::default(), [Tally::default(); 2], Vec::new());
+        let parts = if self.variable.values.is_complex() { 2 } else { 1 };
         for ((place, value), result) in places.into_iter().zip(old).zip(new) {
-            let (error, mut rest) = (result - value, place / self.parts);
+            let (error, mut rest) = (result - value, place / parts);
             if error.is_nan() || self.keeps_zeros && value == 0.0 {
                 continue;
             }
             cells.push((value, error));
-            glimpse.whole.add(value, error);
-            for (axis, (first, tallies)) in glimpse.slices.iter_mut().enumerate().rev() {
+            whole.add(value, error);
+            if self.floor > 0.0 && value != 0.0 {
+                by_floor[usize::from(value.abs() >= self.floor)].add(value, error);
+            }
+            for (axis, (first, tallies)) in slices.iter_mut().enumerate().rev() {
                 tallies[self.slot(axis, origin[axis] + rest % extent[axis]) - *first].add(value, error);
                 rest /= extent[axis];
             }
         }
-        if matches!(self.target, Target::Psnr(_) | Target::RelativeError(_) | Target::Bits(_)) {
-            glimpse.bulk = self.drowned_bulk(cells, before);
+        let has_range = matches!(self.target, Target::Psnr(_) | Target::RelativeError(_) | Target::Bits(_));
+        Tallies {
+            whole,
+            by_floor,
+            slices: slices.into_iter().map(|(first, tallies)| (first..).zip(tallies).collect()).collect(),
+            bulk: has_range.then(|| self.drowned_bulk(cells, before)).flatten(),
         }
-        glimpse
     }
 
     fn drowned_bulk(&self, mut cells: Vec<(f64, f64)>, chunk: &[u8]) -> Option<Tally> {
@@ -191,50 +173,37 @@ impl Watch {
         (bulk.loss() > DROWNED && range() > PEAK * width).then_some(bulk)
     }
 
-    /// Adds a glimpse to the sum of the earlier ones.
-    pub fn gather(&self, sum: &mut Option<Glimpse>, next: &Glimpse) {
-        let empty = |&len: &usize| (0, vec![Tally::default(); len.min(MOST_SLOTS)]);
-        let sum = sum.get_or_insert_with(|| Glimpse {
-            whole: Tally::default(),
-            slices: self.shape.iter().map(empty).collect(),
-            bulk: None,
-        });
-        sum.whole.merge(&next.whole);
-        for ((_, all), (first, tallies)) in sum.slices.iter_mut().zip(&next.slices) {
-            all[*first..].iter_mut().zip(tallies).for_each(|(total, tally)| total.merge(tally));
+    /// The gravest harm in a variable's tallies, if there is any.
+    pub fn warning(&self, seen: &Tallies) -> Option<Warning> {
+        let [under, over] = seen.by_floor.map(|tally| tally.values.count);
+        if under > over && (self.shares_floor || seen.whole.values.magnitude() < self.floor) {
+            let (share, floor) = (100.0 * under / (under + over), number(self.floor));
+            let problem =
+                format!("{share:.0}% of its values lie under the floor of {floor}, and lose their digits");
+            return Some(Warning::with_remedy(problem, format!("{},floor=0", shortest_name(self.target))));
         }
-        sum.bulk = sum.bulk.into_iter().chain(next.bulk).max_by(|a, b| a.loss().total_cmp(&b.loss()));
-    }
-
-    /// The gravest harm in the sum of a variable's glimpses, if there is any.
-    pub fn warning(&self, seen: &Glimpse) -> Option<Warning> {
         let figures = |tally: &Tally| {
             format!("an error of {:.1e} on a spread of {:.1e}", tally.error(), tally.values.spread())
         };
         if let Some(bulk) = &seen.bulk {
             let problem = format!("a peak or wild values set its range, and the rest has {}", figures(bulk));
-            return Some(Warning { problem, remedy: bulk.fair_target() });
+            return Some(Warning::with_remedy(problem, shortest_name(bulk.fair_target())));
         }
         let (whole, spread) = (&seen.whole, seen.whole.values.spread());
         let is_wide = matches!(self.target, Target::MaxError(bound) | Target::Rmse(bound) if bound > spread);
         if whole.loss() > DROWNED || is_wide && whole.loss() > 0.0 {
             let problem = format!("the bound is too wide for its values, and leaves {}", figures(whole));
-            return Some(Warning { problem, remedy: whole.fair_target() });
+            return Some(Warning::with_remedy(problem, shortest_name(whole.fair_target())));
         }
-        let axes = if self.shape.len() > 1 { &seen.slices[..] } else { &[] };
-        axes.iter().enumerate().find_map(|(axis, (_, tallies))| {
+        let axes = if self.variable.shape.len() > 1 { &seen.slices[..] } else { &[] };
+        axes.iter().enumerate().find_map(|(axis, tallies)| {
             let (slot, quietest, drowned) = self.drowned_slices(axis, tallies)?;
-            let run = self.shape[axis].div_ceil(MOST_SLOTS);
-            let name = self
-                .dimensions
-                .get(axis)
-                .filter(|name| !name.is_empty())
-                .cloned()
-                .unwrap_or_else(|| format!("axis {axis}"));
+            let run = self.variable.shape[axis].div_ceil(MOST_SLOTS);
+            let name = self.variable.axis_name(axis);
             let problem = format!(
                 "{} of its {} slices along {name} drown in the error, and slice {} has {}",
-                (drowned * run).min(self.shape[axis]),
-                self.shape[axis],
+                (drowned * run).min(self.variable.shape[axis]),
+                self.variable.shape[axis],
                 slot * run,
                 figures(quietest)
             );
@@ -242,16 +211,20 @@ impl Watch {
             let is_small = quietest.values.magnitude() < 10.0 * quietest.values.spread();
             let takes_digits = is_small && !matches!(self.target, Target::MaxRelativeError(_));
             let remedy = if takes_digits { Target::MaxRelativeError(5e-4) } else { quietest.fair_target() };
-            Some(Warning { problem, remedy })
+            Some(Warning::with_remedy(problem, shortest_name(remedy)))
         })
     }
 
     /// The worst slice along an axis, with its slot, and the number of drowned ones.
-    fn drowned_slices<'a>(&self, axis: usize, tallies: &'a [Tally]) -> Option<(usize, &'a Tally, usize)> {
-        let (name, len) = (self.dimensions.get(axis).map_or("", String::as_str), self.shape[axis]);
-        let is_table = self.shape.len() == 2 && 4 * len <= self.shape[1 - axis];
+    fn drowned_slices<'a>(
+        &self,
+        axis: usize,
+        tallies: &'a BTreeMap<usize, Tally>,
+    ) -> Option<(usize, &'a Tally, usize)> {
+        let (name, len) = (self.variable.dimension(axis), self.variable.shape[axis]);
+        let is_table = self.variable.shape.len() == 2 && 4 * len <= self.variable.shape[1 - axis];
         let counts_levels = is_level_axis(name)
-            || !is_map_axis(name) && (axis + 2 < self.shape.len() || len <= MOST_LEVELS || is_table);
+            || !is_map_axis(name) && (axis + 2 < self.variable.shape.len() || len <= MOST_LEVELS || is_table);
         let (limit, fewest) = match counts_levels {
             true => (DROWNED, 1),
             false => (1.0, (LOST_ROWS * tallies.len() as f64).ceil() as usize),
@@ -259,8 +232,10 @@ impl Watch {
         // A level that only rounding has ruffled is a constant.
         let has_pattern =
             |Tally { values, .. }: &Tally| values.spread() > f64::from(f32::EPSILON) * values.mean.abs();
-        let drowned =
-            tallies.iter().enumerate().filter(|(_, tally)| tally.loss() > limit && has_pattern(tally));
+        let drowned = tallies
+            .iter()
+            .map(|(&slot, tally)| (slot, tally))
+            .filter(|(_, tally)| tally.loss() > limit && has_pattern(tally));
         let (slot, quietest) =
             drowned.clone().min_by(|a, b| a.1.values.spread().total_cmp(&b.1.values.spread()))?;
         Some((slot, quietest, drowned.count())).filter(|found| found.2 >= fewest)

@@ -1,14 +1,17 @@
-//! Boxes of an array: choosing chunks, walking over them, and moving values between them.
+//! Boxes of an array: walking over them, and moving values between them.
 
 use std::borrow::Cow;
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use anyhow::Result;
+use super::numbers::zeroed;
+use crate::Result;
 
-use crate::files::numbers::zeroed;
+/// Steps of this share of an array never fall into step with its rows.
+pub(super) const GOLDEN_SECTION: f64 = 0.618_033_988_749_895;
 
-#[derive(Clone, PartialEq)]
+/// A box of an array.
+#[derive(Debug, Clone, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Region {
     pub origin: Vec<usize>,
     pub extent: Vec<usize>,
@@ -124,7 +127,7 @@ pub fn tiles(shape: &[usize], tile: &[usize]) -> impl ExactSizeIterator<Item = R
 }
 
 /// The tiles of an array: all of them, or in a sparse one those that hold anything.
-#[derive(Clone)]
+#[derive(Clone, serde::Serialize, serde::Deserialize)]
 pub struct Tiling {
     whole: Region,
     pub tile: Vec<usize>,
@@ -139,6 +142,11 @@ impl Tiling {
 
     pub fn sparse(shape: &[usize], tile: &[usize], origins: BTreeSet<Vec<usize>>) -> Self {
         Self { only: Some(origins.into()), ..Self::dense(shape, tile) }
+    }
+
+    /// The shape of the array.
+    pub fn shape(&self) -> &[usize] {
+        &self.whole.extent
     }
 
     pub fn is_dense(&self) -> bool {
@@ -161,6 +169,21 @@ impl Tiling {
         let Some(origins) = only else { return Box::new(whole.tiles(&tile)) };
         let origins = BTreeSet::clone(&origins).into_iter();
         Box::new(origins.map(move |origin| Region { origin, extent: tile.clone() }.overlap(&whole)))
+    }
+
+    /// Up to `wanted` tiles from all over the array: one from each of so many equal runs.
+    pub fn sample(&self, wanted: usize) -> Vec<Region> {
+        let (total, wanted) = (self.count(), wanted.min(self.count()));
+        let place = |run: usize| {
+            let (start, end) = (run * total / wanted, (run + 1) * total / wanted);
+            start + ((0.5 + run as f64 * GOLDEN_SECTION).fract() * (end - start) as f64) as usize
+        };
+        let places: BTreeSet<usize> = (0..wanted).map(place).collect();
+        self.regions()
+            .zip(0..)
+            .filter(|(_, place)| places.contains(place))
+            .map(|(region, _)| region)
+            .collect()
     }
 
     /// The tiles of another shape that cover these.

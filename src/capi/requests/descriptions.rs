@@ -1,0 +1,146 @@
+//! Variables and options as Python describes them.
+
+use serde::Deserialize;
+
+use crate::ElementType;
+use crate::dataset::conventions::{self, Attributes, NodeKind, Reading, Values, Variable, interpret};
+use crate::dataset::numbers::bytes_of;
+use crate::dataset::options::{Options, check_targets};
+use crate::dataset::policy::{Policy, Selector};
+use crate::dataset::{Source, Subject};
+use crate::hdf5::guard::{Outcome, refuse};
+
+/// JSON has no NaN and may round, so floats come as their bits.
+#[derive(Deserialize)]
+#[serde(rename_all = "snake_case")]
+enum Attribute {
+    Text(Vec<String>),
+    Integers(Vec<serde_json::Number>),
+    FloatBits(Vec<u64>),
+}
+
+#[derive(Deserialize)]
+pub struct Node {
+    path: String,
+    attributes: Vec<(String, Attribute)>,
+    /// A group has none.
+    array: Option<Array>,
+}
+
+#[derive(Deserialize)]
+struct Array {
+    /// The header's code, if the filter takes the type.
+    element: Option<u8>,
+    is_enum: bool,
+    shape: Vec<usize>,
+    dimensions: Vec<String>,
+    /// The bits of each part of the fill value, if it has one.
+    fill: Vec<u64>,
+    /// The boxes that are cheapest to read.
+    blocks: Option<Vec<usize>>,
+    unlimited: Vec<usize>,
+    mark_bits: Option<u64>,
+}
+
+impl Array {
+    fn variable(&self) -> Variable {
+        let values = match self.element.and_then(ElementType::from_code) {
+            Some(element) if self.is_enum => Values::Named(element),
+            element => element.map_or(Values::Other, Values::of),
+        };
+        Variable {
+            dimensions: self.dimensions.clone(),
+            fill_bits: self.fill.first().copied(),
+            ..Variable::new(values, &self.shape)
+        }
+    }
+
+    fn source(&self, variable: &Variable) -> Source {
+        let plain = Source::plain(variable);
+        let fill = variable.values.element().filter(|_| !self.fill.is_empty());
+        Source {
+            chunk: self
+                .blocks
+                .clone()
+                .filter(|blocks| blocks.len() == self.shape.len() && !blocks.contains(&0)),
+            unlimited: self.unlimited.clone(),
+            mark: self.mark_bits.map(f64::from_bits),
+            limit: Some((variable.count() as u64).saturating_mul(plain.fill.len() as u64)),
+            fill: fill.map_or(plain.fill.clone(), |part| {
+                self.fill.iter().flat_map(|&bits| bytes_of(part, bits)).collect()
+            }),
+            ..plain
+        }
+    }
+}
+
+impl Node {
+    fn convert(&self) -> conventions::Node {
+        use conventions::Attribute::{Floats, Integers, Text};
+        let attribute = |(name, value): &(String, Attribute)| {
+            let value = match value {
+                Attribute::Text(strings) => Text(strings.clone()),
+                Attribute::Integers(numbers) => {
+                    Integers(numbers.iter().filter_map(|own| own.as_i128()).collect())
+                }
+                Attribute::FloatBits(bits) => Floats(bits.iter().copied().map(f64::from_bits).collect()),
+            };
+            (name.clone(), value)
+        };
+        conventions::Node {
+            path: self.path.clone(),
+            kind: self.array.as_ref().map_or(NodeKind::Group, |array| NodeKind::Variable(array.variable())),
+            attributes: Attributes(self.attributes.iter().map(attribute).collect()),
+        }
+    }
+}
+
+/// Keywords, with their values as text.
+#[derive(Deserialize)]
+pub struct Keywords(Vec<(String, String)>);
+
+impl Keywords {
+    pub fn options(&self) -> Outcome<Options> {
+        let mut options = Options::default();
+        self.0.iter().try_for_each(|(key, value)| options.set(key, value))?;
+        Ok(options)
+    }
+}
+
+/// A file, and what the user asks of it.
+#[derive(Deserialize)]
+pub struct File {
+    nodes: Vec<Node>,
+    general: Keywords,
+    named: Vec<(String, Keywords)>,
+}
+
+impl File {
+    pub fn policy(&self) -> Outcome<Policy> {
+        let named = self.named.iter().map(|(name, keywords)| Ok((name.clone(), keywords.options()?)));
+        let policy =
+            Policy::with_names(self.general.options()?, named.collect::<Outcome<Vec<_>>>()?.into_iter());
+        check_targets(&policy.general, &policy.targets(), "")?;
+        Ok(policy)
+    }
+
+    /// One for each node that is a variable.
+    pub fn subjects(&self, policy: &Policy) -> Outcome<Vec<Subject>> {
+        let nodes = Vec::from_iter(self.nodes.iter().map(Node::convert));
+        let selection = policy.select(&nodes);
+        if let Some(Selector::Name(name)) = selection.unmatched.first().map(|rule| &rule.selector) {
+            return refuse(format!("the dataset has no variable '{name}'"));
+        }
+        let subject = |((node, reading), request): ((&Node, Option<Reading>), _)| {
+            let reading = reading?;
+            let source = node.array.as_ref()?.source(&reading.variable);
+            Some(Subject { name: node.path.trim_start_matches('/').into(), reading, request, source })
+        };
+        Ok(self.nodes.iter().zip(interpret(&nodes)).zip(selection.requests).filter_map(subject).collect())
+    }
+
+    /// That of the first variable.
+    pub fn subject(&self) -> Outcome<Subject> {
+        self.subjects(&self.policy()?)?.into_iter().next().map_or_else(|| refuse("there is no variable"), Ok)
+    }
+}

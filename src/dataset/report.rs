@@ -1,0 +1,116 @@
+//! What is told of a variable: its row of the report, its warnings, and the attribute that states its bound.
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+
+use super::plan::Plan;
+use super::text::{quoted, target_name};
+
+/// The attribute that states a lossy variable's bound.
+pub const NOTE: &str = "lossy_compression";
+
+/// Where the user types the options that a message suggests.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Interface {
+    /// A command for whole files, with `--var`.
+    Repack,
+    /// A command for one array.
+    Flags,
+    Python,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Warning {
+    /// A clause about the variable. If it begins with `it`, the name takes that word's place.
+    pub problem: String,
+    /// Options that would end it, as `--var` takes them.
+    pub remedy: Option<String>,
+}
+
+impl Warning {
+    pub fn new(problem: impl Into<String>) -> Self {
+        Self { problem: problem.into(), remedy: None }
+    }
+
+    pub fn with_remedy(problem: String, remedy: String) -> Self {
+        Self { problem, remedy: Some(remedy) }
+    }
+
+    /// The line to show for the variable of this name.
+    pub fn text(&self, name: &str, interface: Interface) -> String {
+        let advice = self.advice(name, interface);
+        advice
+            .strip_prefix("it ")
+            .map_or_else(|| format!("{name}: {advice}"), |rest| format!("{name} {rest}"))
+    }
+
+    /// The problem, and what to type.
+    pub fn advice(&self, name: &str, interface: Interface) -> String {
+        let Self { problem, remedy: Some(remedy) } = self else { return self.problem.clone() };
+        let advice = match interface {
+            Interface::Repack => {
+                format!("Give --var {}, or --exclude {}", quoted(&format!("{name}:{remedy}")), quoted(name))
+            }
+            Interface::Flags => {
+                let flags = remedy.split(',').filter(|&option| option != "floor=0");
+                let flags: Vec<String> =
+                    flags.map(|option| format!("--{}", option.replace('=', " "))).collect();
+                format!(
+                    "Give {}{}",
+                    flags.join(" "),
+                    if remedy.contains("floor=0") { " with no --floor" } else { "" }
+                )
+            }
+            Interface::Python => format!("Try {}", as_keywords(remedy)),
+        };
+        format!("{problem}. {advice}")
+    }
+}
+
+/// A list of options as Python takes them.
+pub fn as_keywords(list: &str) -> String {
+    let keyword = |option: &str| {
+        let (key, value) = option.split_once('=').unwrap_or((option, "True"));
+        let value = match value {
+            "0" if key == "floor" => "None".into(),
+            _ if value == "True" || value.parse::<f64>().is_ok() => value.into(),
+            _ => format!("{value:?}"),
+        };
+        format!("{}={value}", key.replace('-', "_"))
+    };
+    list.split(',').map(keyword).collect::<Vec<_>>().join(", ")
+}
+
+/// The text of the attribute [`NOTE`]. What it said of an `earlier` loss stays on record.
+pub fn note(plan: &Plan, earlier: &str) -> String {
+    let mut terms = vec![target_name(plan.target)];
+    terms.extend(plan.floor.map(|floor| format!("floor={floor:e}")));
+    terms.extend(plan.settings.stable.then(|| "stable".into()));
+    terms.extend(plan.is_pooled.then(|| "over the whole variable".into()));
+    terms.extend(plan.keep_zeros.then(|| "with zeros and signs kept".into()));
+    let version = env!("CARGO_PKG_VERSION");
+    format!("{earlier} Compressed by h5z-tucker {version} within {}.", terms.join(", ")).trim().into()
+}
+
+/// How a variable was stored in the end.
+pub struct Stored<'a> {
+    /// A word for the means, such as `deflate`, if that is not this filter.
+    pub means: &'a str,
+    pub chunk: Option<&'a [usize]>,
+    pub plain_bytes: u64,
+    pub bytes: u64,
+}
+
+/// The fields of all the objects, as one.
+pub fn joined<const N: usize>(objects: [Value; N]) -> Value {
+    Value::Object(objects.iter().filter_map(Value::as_object).flat_map(Clone::clone).collect())
+}
+
+pub fn sizes(values: u64, plain_bytes: u64, stored_bytes: u64) -> Value {
+    json!({
+        "plain_bytes": plain_bytes,
+        "stored_bytes": stored_bytes,
+        "ratio": plain_bytes as f64 / stored_bytes as f64,
+        "bits": 8.0 * stored_bytes as f64 / values as f64,
+    })
+}
