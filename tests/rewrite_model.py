@@ -55,6 +55,8 @@ class Model:
             [
                 ((16, 24, 32), (self.pick([4, 8, 16]), self.pick([10, 12, 24]), self.pick([16, 32]))),
                 ((16, 24, 32), (8, 12, 12)),
+                # Large enough for a record of where the error lies.
+                ((16, 32, 64), (8, 32, 32)),
                 ((40, 60), (self.pick([8, 20]), self.pick([25, 60]))),
                 ((600,), (self.pick([150, 256]),)),
             ]
@@ -190,6 +192,10 @@ class Model:
         if self.random.random() < 0.5:
             self.store.reopen()
 
+    def most_bytes(self):
+        """Of a chunk in the size mode. Missing cells, guessed ones too, and each slab's header come on top."""
+        return (self.target + 2) * np.prod(self.chunks) / 8 + 40 * min(self.chunks[0], 20)
+
     def holds(self, values, got, low, high):
         is_missing = np.isnan(values) | (self.fill != 0) & (values == self.fill)
         if not np.array_equal(values[is_missing], got[is_missing], equal_nan=True):
@@ -207,10 +213,9 @@ class Model:
             return np.sum(error**2) <= self.target**2 * count
         if self.mode == "psnr":
             return np.sum(error**2) <= (spread / 2 / 10 ** (self.target / 20)) ** 2 * count
-        allowed = {
-            "max_error": self.target,
-            "max_rel_error": self.target * np.abs(values),
-            "bits": 250,
-            "lossless": 0,
-        }
+        if self.mode == "bits":
+            # No error is promised, but no value leaves the range of what its chunk has held.
+            return np.all((error == 0) | (got >= np.nanmin(low, initial=self.fill and np.inf))
+                          & (got <= np.nanmax(high, initial=self.fill and -np.inf)))
+        allowed = {"max_error": self.target, "max_rel_error": self.target * np.abs(values), "lossless": 0}
         return np.all(error <= allowed[self.mode])

@@ -8,9 +8,9 @@ use super::options::{self, H5Z_tucker_option};
 use super::regions::{H5Z_tucker_axis, operator};
 use super::status::status;
 use crate::codec::resample::Resampler;
-use crate::hdf5::evidence::memory;
 use crate::hdf5::guard::{Outcome, check_layout, refuse};
-use crate::rewrite::{Dataset, Site, Stream};
+use crate::hdf5::process::cache;
+use crate::rewrite::{Evidence, Family, Scope, Stream};
 use crate::{Layout, Settings};
 
 /// An array in C order and in the CPU's byte order.
@@ -55,7 +55,7 @@ unsafe fn with_fill(settings: *const OptionList, fill_bits: *const [u64; 2]) -> 
     }
 }
 
-/// Where chunks are loaded and stored. A store with `handle` 0 may draw on the loads of its whole family.
+/// Stands for the chunks that Zarr holds decoded. A store with `handle` 0 may draw on its whole family.
 #[repr(C)]
 pub struct Lease {
     family: u64,
@@ -63,9 +63,13 @@ pub struct Lease {
 }
 
 impl Lease {
-    fn site(&self) -> Site {
-        let dataset = Dataset { family: self.family, handle: self.handle };
-        Site { dataset, is_any_handle: self.handle == 0, is_one_write: true, ..Site::default() }
+    /// No copy of HDF5 has this address.
+    const STORE: usize = 1;
+
+    fn evidence(&self) -> Evidence {
+        let scope = if self.handle == 0 { Scope::Family } else { Scope::Handle };
+        let family = Family { store: Self::STORE, id: self.family };
+        Evidence { family, handle: self.handle, scope, is_one_write: true, ..Evidence::default() }
     }
 }
 
@@ -86,7 +90,7 @@ unsafe extern "C" fn h5z_tucker_python_store(
         let (settings, (layout, values)) = (with_fill(settings, fill_bits)?, Array::read(array)?);
         let values = input("values", values, layout.byte_len())?;
         let bytes = match lease.as_ref() {
-            Some(lease) => memory().store(values, &layout, &settings, &lease.site())?,
+            Some(lease) => cache().encode(values, &layout, &settings, &lease.evidence())?,
             None => crate::compress_bytes(values, &layout, &settings)?,
         };
         result("size", size)?.write(bytes.len());
@@ -110,18 +114,18 @@ unsafe extern "C" fn h5z_tucker_python_load(
         let (settings, (layout, values)) = (with_fill(settings, fill_bits)?, Array::read(array)?);
         let (stream, len) = (Stream::parse(input("stream", stream, size)?)?, layout.byte_len());
         check_layout(stream.layout(), &layout, "the array's chunks are")?;
-        let site = input("lease", lease, 1)?[0].site();
-        Ok(memory().load(&stream, output("values", values, len, len)?, &settings, &site)?)
+        let evidence = input("lease", lease, 1)?[0].evidence();
+        Ok(cache().decode(&stream, output("values", values, len, len)?, &settings, &evidence)?)
     })
 }
 
-/// Ends a lease. An optional `heir` takes over its chunks.
+/// Ends a lease.
 #[unsafe(no_mangle)]
-unsafe extern "C" fn h5z_tucker_python_release(lease: *const Lease, heir: *const Lease) -> c_int {
+unsafe extern "C" fn h5z_tucker_python_release(lease: *const Lease) -> c_int {
     // SAFETY: the header's rule for pointers.
     status(|| unsafe {
-        let dataset = |lease: &Lease| lease.site().dataset;
-        memory().close(dataset(&input("lease", lease, 1)?[0]), heir.as_ref().map(dataset));
+        let evidence = input("lease", lease, 1)?[0].evidence();
+        cache().close_handle(evidence.family, evidence.handle);
         Ok(())
     })
 }

@@ -15,8 +15,6 @@ pub(super) const FLAG_REVERSE: c_uint = 0x100;
 pub(super) const FILTER_SHUFFLE: c_int = 2;
 pub(super) const FILTER_FLETCHER32: c_int = 3;
 pub(super) const FILL_VALUE_USER_DEFINED: c_int = 2;
-pub(super) const CLASS_OPAQUE: c_int = 5;
-pub(super) const LAYOUT_VIRTUAL: c_int = 3;
 pub(super) const ALL_FILES: Hid = 0x1f;
 pub(super) const OBJECT_DATASET: c_uint = 2;
 pub(super) const DEFAULT_ERROR_STACK: Hid = 0;
@@ -48,6 +46,8 @@ macro_rules! functions {
         pub(super) struct Functions {
             $(pub $name: $type,)*
             $(pub $extra: Option<$extra_type>,)*
+            /// Whether it was built for MPI.
+            pub is_parallel: bool,
         }
 
         impl Functions {
@@ -64,14 +64,14 @@ macro_rules! functions {
                     let name = CStr::from_bytes_with_nul(concat!(stringify!($extra), "\0").as_bytes()).ok()?;
                     // SAFETY: as above.
                     unsafe { std::mem::transmute::<*mut c_void, Option<$extra_type>>(address(name)) }
-                },)*})
+                },)* is_parallel: !address(c"H5Pset_fapl_mpio").is_null() })
             }
 
             /// The functions that the linker bound, if the program has an HDF5.
             #[cfg(all(target_os = "linux", not(feature = "bundled")))]
             pub fn bound() -> Option<Self> {
                 unsafe extern "C" {
-                    static h5z_tucker_bound: [*mut c_void; [$(stringify!($name),)* $(stringify!($extra),)*].len()];
+                    static h5z_tucker_bound: [*mut c_void; [$(stringify!($name),)* $(stringify!($extra),)*].len() + 1];
                 }
                 // SAFETY: the table is constant once loaded, and is in the order that `resolve` asks in.
                 unsafe {
@@ -112,6 +112,8 @@ macro_rules! functions {
             "h5z_tucker_bound:",
             $(concat!(".weak ", stringify!($name)), concat!(".dc.a ", stringify!($name)),)*
             $(concat!(".weak ", stringify!($extra)), concat!(".dc.a ", stringify!($extra)),)*
+            ".weak H5Pset_fapl_mpio",
+            ".dc.a H5Pset_fapl_mpio",
             ".popsection",
         );
     };
@@ -139,15 +141,8 @@ functions! {
     optional {
         H5allocate_memory: unsafe extern "C" fn(usize, c_uint) -> *mut c_void;
         H5free_memory: unsafe extern "C" fn(*mut c_void) -> c_int;
-        H5Tcreate: unsafe extern "C" fn(c_int, usize) -> Hid;
-        H5Tclose: unsafe extern "C" fn(Hid) -> c_int;
-        H5Fget_obj_count: unsafe extern "C" fn(Hid, c_uint) -> isize;
+        H5Iget_type: unsafe extern "C" fn(Hid) -> c_int;
         H5Fget_obj_ids: unsafe extern "C" fn(Hid, c_uint, usize, *mut Hid) -> isize;
-        H5Dget_create_plist: unsafe extern "C" fn(Hid) -> Hid;
-        H5Pget_layout: unsafe extern "C" fn(Hid) -> c_int;
-        H5Pclose: unsafe extern "C" fn(Hid) -> c_int;
-        H5Ocopy: unsafe extern "C" fn();
-        H5Ocopy_async: unsafe extern "C" fn();
     }
 }
 
@@ -156,7 +151,7 @@ functions! {
 mod tests {
     use std::mem::offset_of;
 
-    use hdf5_sys::{h5d, h5e, h5f, h5pl, h5t, h5z};
+    use hdf5_sys::{h5d, h5e, h5f, h5pl, h5z};
 
     use super::*;
 
@@ -170,8 +165,6 @@ mod tests {
         assert_eq!(FILTER_SHUFFLE, h5z::H5Z_FILTER_SHUFFLE);
         assert_eq!(FILTER_FLETCHER32, h5z::H5Z_FILTER_FLETCHER32);
         assert_eq!(FILL_VALUE_USER_DEFINED, h5d::H5D_fill_value_t::H5D_FILL_VALUE_USER_DEFINED as c_int);
-        assert_eq!(CLASS_OPAQUE, h5t::H5T_class_t::H5T_OPAQUE as c_int);
-        assert_eq!(LAYOUT_VIRTUAL, h5d::H5D_layout_t::H5D_VIRTUAL as c_int);
         assert_eq!([ALL_FILES as c_uint, OBJECT_DATASET], [h5f::H5F_OBJ_ALL, h5f::H5F_OBJ_DATASET]);
         assert_eq!(DEFAULT_ERROR_STACK, h5e::H5E_DEFAULT);
         assert_eq!(MAJOR_MESSAGE, h5e::H5E_type_t::H5E_MAJOR as c_int);

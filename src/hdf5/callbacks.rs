@@ -62,7 +62,7 @@ extern "C" fn can_apply(dcpl: Hid, type_id: Hid, _space: Hid) -> c_int {
         let host = Host::calling()?;
         let ours = host.pipeline(dcpl)?.into_iter().find(|stage| stage.id == FILTER_ID);
         let Err(refusal) = Datatype::parse(&host.encoded_type(type_id)?) else {
-            ours.iter().for_each(|ours| evidence::note_first_write(&host, &ours.words, type_id));
+            ours.iter().for_each(|ours| evidence::note_first_write(&host, &ours.words, dcpl));
             return Ok(1);
         };
         // An optional filter is refused in `set_local`. HDF5 also asks here before it writes to an old
@@ -79,7 +79,6 @@ extern "C" fn set_local(dcpl: Hid, type_id: Hid, _space: Hid) -> c_int {
     callback(c"set_local", -1, || {
         let host = Host::calling()?;
         let pipeline = host.pipeline(dcpl)?;
-        pipeline.iter().for_each(|stage| evidence::cancel_first_write(&host, &stage.words));
         let datatype = Datatype::parse(&host.encoded_type(type_id)?)?;
         let (ours, shuffled) = find_our_stage(&pipeline)?;
         if ours.words == [0] {
@@ -87,7 +86,7 @@ extern "C" fn set_local(dcpl: Hid, type_id: Hid, _space: Hid) -> c_int {
         }
         let fill_bits = host.fill_bits(dcpl, type_id, &datatype)?;
         let stored = Stored::new(&ours.words, &datatype, &host.chunk_shape(dcpl)?, shuffled, fill_bits)?;
-        evidence::note_creation(&host, &stored.words());
+        evidence::note_creation(&host, &ours.words, &stored.words(), dcpl);
         host.set_filter(dcpl, Some(ours), &stored.words()).map(|()| 0)
     })
 }

@@ -6,8 +6,9 @@ use std::borrow::Cow;
 
 use super::buffer::Buffer;
 use super::environment::threads;
-use super::evidence::{self, addresses, memory};
+use super::evidence::{self, addresses};
 use super::guard::{check_layout, refuse};
+use super::process::cache;
 use super::stored::Stored;
 use crate::rewrite::Stream;
 use crate::{ElementType, Error, Layout, Result, Settings, Target};
@@ -18,9 +19,9 @@ pub(super) fn encode(words: &[u32], bytes: &[u8]) -> Result<Vec<u8>> {
         // HDF5 skipped `set_local`, so nothing is known about these bytes.
         return crate::compress_bytes(bytes, &opaque(bytes.len())?, &Settings::new(Target::Lossless));
     };
-    let (memory, site) = (memory(), evidence::of_encode(words, (!stored.shuffled).then_some(bytes)));
-    let stream = memory.store(&to_values(&stored, bytes)?, &stored.layout, &settings(&stored)?, &site)?;
-    memory.reuse(addresses(bytes));
+    let (cache, evidence) = (cache(), evidence::of_call(words, (!stored.shuffled).then_some(bytes)));
+    let stream = cache.encode(&to_values(&stored, bytes)?, &stored.layout, &settings(&stored)?, &evidence)?;
+    cache.note_reuse(addresses(bytes));
     Ok(stream)
 }
 
@@ -28,11 +29,11 @@ pub(super) fn decode(words: &[u32], bytes: &[u8]) -> Result<Buffer> {
     let Some(stored) = Stored::parse(words)? else { return decode_opaque(bytes) };
     let (stream, layout) = (Stream::parse(bytes)?, &stored.layout);
     check_layout(stream.layout(), layout, "the dataset's chunks are")?;
-    let (memory, mut out) = (memory(), Buffer::zeroed(layout.byte_len())?);
-    memory.reuse(addresses(bytes));
-    memory.reuse(addresses(out.bytes()));
-    let site = evidence::of_decode(words, (!stored.shuffled).then_some(out.bytes()));
-    memory.load(&stream, out.bytes(), &settings(&stored)?, &site)?;
+    let (cache, mut out) = (cache(), Buffer::zeroed(layout.byte_len())?);
+    cache.note_reuse(addresses(bytes));
+    cache.note_reuse(addresses(out.bytes()));
+    let evidence = evidence::of_call(words, (!stored.shuffled).then_some(out.bytes()));
+    cache.decode(&stream, out.bytes(), &settings(&stored)?, &evidence)?;
     if is_swapped(&stored) {
         swap(out.bytes(), layout.element().part().size());
     }

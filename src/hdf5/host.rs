@@ -6,7 +6,7 @@ use std::ptr::null_mut;
 use super::abi::{self, FilterClass, Functions, Hid};
 use super::datatype::Datatype;
 use super::guard::{Failure, Outcome, refuse};
-use super::{FILTER_ID, locate, platform};
+use super::{FILTER_ID, locate};
 
 /// The most parameters that `H5Pget_filter2` hands out.
 const MAX_WORDS: usize = 256;
@@ -133,49 +133,22 @@ impl Host {
         self.0.H5Zregister as usize
     }
 
-    /// A new datatype ID. They count up, and a dataset gets one when it is opened, so they tell the time.
-    pub(super) fn clock(&self) -> Option<Hid> {
-        let (create, close) = (self.0.H5Tcreate?, self.0.H5Tclose?);
-        // SAFETY: the calls take no pointer.
-        unsafe { Some(create(abi::CLASS_OPAQUE, 1)).filter(|&id| id >= 0 && close(id) >= 0) }
+    pub(super) fn is_parallel(&self) -> bool {
+        self.0.is_parallel
     }
 
-    /// The IDs of the open datasets that have the filter with these words. `None` if HDF5 cannot tell,
-    /// as when a virtual dataset holds others open that have no ID.
-    pub(super) fn open_datasets(&self, words: &[u32]) -> Option<Vec<Hid>> {
-        let (count, list) = (self.0.H5Fget_obj_count?, self.0.H5Fget_obj_ids?);
-        let (properties, layout, close) =
-            (self.0.H5Dget_create_plist?, self.0.H5Pget_layout?, self.0.H5Pclose?);
-        // SAFETY: the list has the stated length, and the other calls take no pointer.
-        unsafe {
-            let mut ids = vec![0; usize::try_from(count(abi::ALL_FILES, abi::OBJECT_DATASET)).ok()?];
-            if !ids.is_empty() {
-                let listed = list(abi::ALL_FILES, abi::OBJECT_DATASET, ids.len(), ids.as_mut_ptr());
-                ids.truncate(usize::try_from(listed).ok()?);
-            }
-            let mut alike = Vec::new();
-            for id in ids {
-                let dcpl = Some(properties(id)).filter(|&dcpl| dcpl >= 0)?;
-                let pipeline = self.pipeline(dcpl).ok().filter(|_| layout(dcpl) != abi::LAYOUT_VIRTUAL);
-                close(dcpl);
-                alike.extend(
-                    pipeline?.iter().any(|stage| stage.id == FILTER_ID && stage.words == words).then_some(id),
-                );
-            }
-            alike.sort_unstable();
-            Some(alike)
-        }
+    /// False if no file has a dataset open. HDF5 answers from its table of IDs, and stops at the first.
+    pub(super) fn may_have_open_datasets(&self) -> bool {
+        // SAFETY: the list has room for the one ID that is asked for.
+        self.0
+            .H5Fget_obj_ids
+            .is_none_or(|list| unsafe { list(abi::ALL_FILES, abi::OBJECT_DATASET, 1, &mut 0) } != 0)
     }
 
-    /// Whether the running callback serves `H5Ocopy`.
-    pub(super) fn is_copying(&self) -> bool {
-        let copiers = [self.0.H5Ocopy, self.0.H5Ocopy_async];
-        let mut found = false;
-        platform::walk(&mut |frame| {
-            found = copiers.iter().flatten().any(|&copier| copier as usize == frame.function() as usize);
-            found
-        });
-        found
+    /// False if what this ID stood for has been closed.
+    pub(super) fn may_have_id(&self, id: Hid) -> bool {
+        // SAFETY: the call takes no pointer, and any number may be asked about.
+        self.0.H5Iget_type.is_none_or(|type_of| unsafe { type_of(id) } > 0)
     }
 
     /// Puts a message on the error stack. Any later HDF5 call clears it, so this must come last, and

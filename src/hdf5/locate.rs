@@ -22,10 +22,10 @@ pub(super) fn linked() -> Option<Functions> {
 pub(super) fn calling() -> Option<Functions> {
     thread_local!(static CALL_SITES: RefCell<Vec<(*const c_void, Functions)>> = const { RefCell::new(Vec::new()) });
     let (mut addresses, mut known) = (Vec::new(), None);
-    walk(&mut |frame| {
-        addresses.push(frame.address);
+    walk(&mut |address| {
+        addresses.push(address);
         let find = |sites: &RefCell<Vec<(_, Functions)>>| {
-            sites.borrow().iter().find(|(site, _)| *site == frame.address).map(|&(_, functions)| functions)
+            sites.borrow().iter().find(|(site, _)| *site == address).map(|&(_, functions)| functions)
         };
         known = CALL_SITES.try_with(find).ok().flatten();
         known.is_some() || addresses.len() == MAX_FRAMES

@@ -15,13 +15,14 @@ mod buffer;
 pub(crate) mod callbacks;
 mod datatype;
 mod environment;
-pub(crate) mod evidence;
+mod evidence;
 mod filter;
 pub(crate) mod guard;
 pub(crate) mod host;
 mod locate;
 pub(crate) mod parameters;
 mod platform;
+pub(crate) mod process;
 mod stored;
 
 pub use crate::dataset::chunks::suggest_chunks;

@@ -28,6 +28,16 @@ impl<'a> Chunk<'a> {
         self.layout.element().bits_at(self.values, cell)
     }
 
+    /// Whether a cell holds these bits.
+    pub fn has(self, (cell, bits): (usize, u64)) -> bool {
+        self.bits(cell) == bits
+    }
+
+    /// The cell that has this index along each axis.
+    pub fn cell_at(self, index: impl Fn(usize) -> usize) -> usize {
+        self.layout.shape().iter().enumerate().fold(0, |cell, (axis, n)| cell * n + index(axis))
+    }
+
     pub fn value(self, cell: usize) -> f64 {
         self.layout.element().value_of(self.bits(cell))
     }
@@ -108,14 +118,35 @@ impl<'a> Chunk<'a> {
         found
     }
 
-    pub fn first_edge(self, cells: Range<usize>) -> Option<usize> {
-        let is_flat = |cells: &Range<usize>| {
+    pub fn edges(self, cells: Range<usize>) -> impl Iterator<Item = usize> {
+        self.varied_cells(cells).filter(move |&cell| self.is_edge(cell))
+    }
+
+    /// The first cell of each of the first `count` values but the `ignored` ones. Other padding moves none.
+    pub fn first_values(self, count: usize, ignored: &[u64]) -> Vec<(usize, u64)> {
+        let mut found: Vec<(usize, u64)> = Vec::with_capacity(count);
+        for cell in self.varied_cells(0..self.layout.count()) {
+            let bits = self.bits(cell);
+            if !ignored.contains(&bits) && found.iter().all(|&(_, earlier)| earlier != bits) {
+                found.push((cell, bits));
+                if found.len() == count {
+                    break;
+                }
+            }
+        }
+        found
+    }
+
+    /// The `cells`, but for stretches that only repeat the cell before them.
+    fn varied_cells(self, cells: Range<usize>) -> impl Iterator<Item = usize> {
+        let is_flat = move |cells: &Range<usize>| {
             cells.start > 0
                 && self.values[self.bytes_of(cells.start - 1..cells.end - 1)]
                     == self.values[self.bytes_of(cells.clone())]
         };
-        let stretches = cells.clone().step_by(STRETCH).map(|start| start..cells.end.min(start + STRETCH));
-        stretches.filter(|cells| !is_flat(cells)).flatten().find(|&cell| self.is_edge(cell))
+        let stretches =
+            cells.clone().step_by(STRETCH).map(move |start| start..cells.end.min(start + STRETCH));
+        stretches.filter(move |cells| !is_flat(cells)).flatten()
     }
 
     /// The box that the padding leaves.
@@ -138,7 +169,7 @@ pub fn contains(region: &Region, shape: &[usize], mut cell: usize) -> bool {
 }
 
 pub fn overlap(a: &Region, b: &Region) -> bool {
-    (0..a.shape.len()).all(|axis| {
+    (0..a.shape.len().min(b.shape.len())).all(|axis| {
         a.origin[axis] < b.origin[axis] + b.shape[axis] && b.origin[axis] < a.origin[axis] + a.shape[axis]
     })
 }
@@ -146,4 +177,13 @@ pub fn overlap(a: &Region, b: &Region) -> bool {
 /// The smallest box that holds them all.
 pub fn hull<'a>(regions: impl IntoIterator<Item = &'a Region>) -> Option<Region> {
     regions.into_iter().fold(None, |hull, region| Some(region.hull(hull.as_ref().unwrap_or(region))))
+}
+
+/// The directions in which `new` lies wholly beyond `old`. Each axis has two bits: after, and before.
+pub fn directions(old: &Region, new: &Region) -> u64 {
+    (0..old.shape.len()).fold(0, |directions, axis| {
+        let is_after = new.origin[axis] >= old.origin[axis] + old.shape[axis];
+        let is_before = new.origin[axis] + new.shape[axis] <= old.origin[axis];
+        directions | u64::from(is_after) << (2 * axis) | u64::from(is_before) << (2 * axis + 1)
+    })
 }

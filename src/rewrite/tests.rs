@@ -1,22 +1,29 @@
 //! Read, change and write back, as a store does. tests/filter and tests/python drive the real stores.
 
-use super::{Dataset, Memory, Site, Stream};
+use super::{Cache, Evidence, Scope, Stream};
 use crate::codec::array::{ElementType, Layout, Region};
 use crate::testing::{Random, squared_distance, waves};
 use crate::{Settings, Target, compress_bytes, decompress_bytes};
 
+thread_local!(static COMPARISONS: std::cell::Cell<usize> = const { std::cell::Cell::new(0) });
+
+/// Counts a chunk that is compared in full.
+pub fn count_comparison() {
+    COMPARISONS.set(COMPARISONS.get() + 1);
+}
+
 const SHAPE: [usize; 3] = [10, 14, 18];
 
-fn memory(limit: usize) -> Memory {
-    let memory = Memory::default();
-    memory.set_limit(limit);
-    memory
+fn cache(limit: usize) -> Cache {
+    let cache = Cache::new();
+    cache.set_limit(limit);
+    cache
 }
 
 /// A chunk in a store, and what the user has written to it.
 struct Chunk<'a> {
-    memory: &'a Memory,
-    site: Site,
+    cache: &'a Cache,
+    evidence: Evidence,
     layout: Layout,
     settings: Settings,
     stream: Option<Vec<u8>>,
@@ -24,11 +31,11 @@ struct Chunk<'a> {
 }
 
 impl<'a> Chunk<'a> {
-    fn new(memory: &'a Memory, element: ElementType, settings: Settings) -> Self {
+    fn new(cache: &'a Cache, element: ElementType, settings: Settings) -> Self {
         let layout = Layout::new(element, &SHAPE).unwrap();
         Self {
-            memory,
-            site: Site::default(),
+            cache,
+            evidence: Evidence::default(),
             written: vec![0.0; layout.count()],
             layout,
             settings,
@@ -39,8 +46,8 @@ impl<'a> Chunk<'a> {
     fn load(&self) -> Vec<u8> {
         let mut bytes = vec![0; self.layout.byte_len()];
         if let Some(stream) = &self.stream {
-            self.memory
-                .load(&Stream::parse(stream).unwrap(), &mut bytes, &self.settings, &self.site)
+            self.cache
+                .decode(&Stream::parse(stream).unwrap(), &mut bytes, &self.settings, &self.evidence)
                 .unwrap();
         }
         bytes
@@ -58,7 +65,7 @@ impl<'a> Chunk<'a> {
     }
 
     fn store(&mut self, bytes: &[u8]) {
-        self.stream = Some(self.memory.store(bytes, &self.layout, &self.settings, &self.site).unwrap());
+        self.stream = Some(self.cache.encode(bytes, &self.layout, &self.settings, &self.evidence).unwrap());
         assert!(self.len() <= self.layout.max_compressed_len());
     }
 
@@ -66,7 +73,7 @@ impl<'a> Chunk<'a> {
         let mut bytes = self.load();
         self.change(&mut bytes, regions, values);
         self.store(&bytes);
-        self.memory.close(self.site.dataset, None);
+        self.cache.close_handle(self.evidence.family, self.evidence.handle);
     }
 
     fn append(&mut self, values: &[f64]) {
@@ -141,20 +148,20 @@ fn slices() -> impl Iterator<Item = Region> {
 #[test]
 fn an_earlier_state_at_the_same_address_is_not_taken_for_the_ancestor() {
     for case in 0..40 {
-        let (memory, element) = (memory(1 << 30), [ElementType::F32, ElementType::I16][case % 2]);
-        let mut chunk = Chunk::new(&memory, element, Settings::new(Target::MaxError(8.0)));
+        let (cache, element) = (cache(1 << 30), [ElementType::F32, ElementType::I16][case % 2]);
+        let mut chunk = Chunk::new(&cache, element, Settings::new(Target::MaxError(8.0)));
         let (values, len, last) = (field(3000.0), chunk.layout.byte_len(), 3 + case % 7);
         let buffer = |step: usize| Some(step * len..(step + 1) * len);
         for (step, slice) in slices().enumerate().take(last + 1) {
             // Each state is decoded to a buffer of its own, and flushed from a copy.
-            chunk.site.buffer = buffer(step);
+            chunk.evidence.buffer = buffer(step);
             let mut bytes = chunk.load();
             chunk.change(&mut bytes, &[slice], &values);
             if step == last && case >= 20 {
                 let part = Region { origin: vec![step - 1, 0, 0], shape: vec![1, 9, SHAPE[2]] };
                 chunk.change(&mut bytes, &[part], &field(2000.0));
             }
-            chunk.site.buffer = buffer(if step == last { 1 + case % (last - 1) } else { SHAPE[0] });
+            chunk.evidence.buffer = buffer(if step == last { 1 + case % (last - 1) } else { SHAPE[0] });
             chunk.store(&bytes);
         }
         chunk.assert_bound();
@@ -162,12 +169,12 @@ fn an_earlier_state_at_the_same_address_is_not_taken_for_the_ancestor() {
 }
 
 #[test]
-fn filling_in_any_order_and_any_pieces_keeps_the_bound_in_any_memory() {
+fn filling_in_any_order_and_any_pieces_keeps_the_bound_in_any_limit() {
     let mut random = Random::new(1);
     for case in 0..200 {
-        let memory = memory([0, 4 << 10, 40 << 10, 1 << 30, 1 << 30][random.below(5)]);
+        let cache = cache([0, 4 << 10, 40 << 10, 1 << 30, 1 << 30][random.below(5)]);
         let element = [ElementType::F32, ElementType::F64, ElementType::I16][random.below(3)];
-        let mut chunk = Chunk::new(&memory, element, settings(case, [1.0, 8.0, 400.0][random.below(3)]));
+        let mut chunk = Chunk::new(&cache, element, settings(case, [1.0, 8.0, 400.0][random.below(3)]));
         let mut splits = [0; 3].map(|_| 1 + random.below(2));
         let axis = random.below(3);
         splits[axis] = SHAPE[axis] / (1 + random.below(4));
@@ -185,10 +192,10 @@ fn filling_in_any_order_and_any_pieces_keeps_the_bound_in_any_memory() {
 
 #[test]
 fn overwriting_keeps_an_absolute_bound() {
-    let (mut random, memory) = (Random::new(2), memory(1 << 30));
+    let (mut random, cache) = (Random::new(2), cache(1 << 30));
     for case in (0..100).filter(|case| case % 5 < 3) {
         let element = [ElementType::F32, ElementType::I16][random.below(2)];
-        let mut chunk = Chunk::new(&memory, element, settings(case, [2.0, 30.0][random.below(2)]));
+        let mut chunk = Chunk::new(&cache, element, settings(case, [2.0, 30.0][random.below(2)]));
         chunk.write(&whole(), &field(0.0));
         for round in 0..12 {
             let origin = SHAPE.map(|n| random.below(n / 2));
@@ -201,16 +208,16 @@ fn overwriting_keeps_an_absolute_bound() {
 
 #[test]
 fn appending_keeps_a_size_target() {
-    let memory = memory(1 << 30);
-    let mut chunk = Chunk::new(&memory, ElementType::F32, Settings::new(Target::Bits(3.0)));
+    let cache = cache(1 << 30);
+    let mut chunk = Chunk::new(&cache, ElementType::F32, Settings::new(Target::Bits(3.0)));
     chunk.append(&field(0.0));
     chunk.assert_bound();
 }
 
 #[test]
 fn an_unchanged_chunk_keeps_its_stream_and_an_unrelated_one_is_coded_afresh() {
-    let memory = memory(1 << 30);
-    let mut chunk = Chunk::new(&memory, ElementType::F32, Settings::new(Target::Rmse(3.0)));
+    let cache = cache(1 << 30);
+    let mut chunk = Chunk::new(&cache, ElementType::F32, Settings::new(Target::Rmse(3.0)));
     chunk.write(&whole(), &field(0.0));
     let first = chunk.stream.clone();
     chunk.write(&[], &[]);
@@ -222,8 +229,8 @@ fn an_unchanged_chunk_keeps_its_stream_and_an_unrelated_one_is_coded_afresh() {
 #[test]
 fn one_surviving_cell_comes_back_bit_for_bit_among_strangers() {
     for (case, element) in (0..5).flat_map(|case| [(case, ElementType::F32), (case, ElementType::I16)]) {
-        let memory = memory(1 << 30);
-        let mut chunks: Vec<_> = (0..4).map(|_| Chunk::new(&memory, element, settings(case, 20.0))).collect();
+        let cache = cache(1 << 30);
+        let mut chunks: Vec<_> = (0..4).map(|_| Chunk::new(&cache, element, settings(case, 20.0))).collect();
         chunks.iter_mut().zip(0..).for_each(|(chunk, i)| chunk.write(&whole(), &field(f64::from(i))));
         let cached: Vec<_> = chunks.iter().map(Chunk::load).collect();
         for (chunk, mut bytes) in chunks.iter_mut().zip(cached) {
@@ -238,14 +245,14 @@ fn one_surviving_cell_comes_back_bit_for_bit_among_strangers() {
 
 #[test]
 fn another_dataset_lends_a_stream_only_to_an_identical_chunk() {
-    let (memory, settings) = (memory(1 << 30), Settings::new(Target::MaxError(20.0)));
-    let mut source = Chunk::new(&memory, ElementType::F32, settings);
-    source.site.dataset = Dataset { family: 0, handle: 1 };
+    let (cache, settings) = (cache(1 << 30), Settings::new(Target::MaxError(20.0)));
+    let mut source = Chunk::new(&cache, ElementType::F32, settings);
+    source.evidence.handle = 1;
     source.write(&whole(), &field(0.0));
     source.load();
     let mut values = source.read();
     let copy = |values: &[f64], by_slices: bool| {
-        let mut copy = Chunk::new(&memory, ElementType::F32, settings);
+        let mut copy = Chunk::new(&cache, ElementType::F32, settings);
         if by_slices {
             copy.append(values)
         } else {
@@ -262,8 +269,8 @@ fn another_dataset_lends_a_stream_only_to_an_identical_chunk() {
 
 #[test]
 fn equal_streams_do_not_share_their_originals() {
-    let (memory, settings) = (memory(1 << 30), Settings::new(Target::MaxError(20.0)));
-    let mut chunks = [0; 2].map(|_| Chunk::new(&memory, ElementType::F64, settings));
+    let (cache, settings) = (cache(1 << 30), Settings::new(Target::MaxError(20.0)));
+    let mut chunks = [0; 2].map(|_| Chunk::new(&cache, ElementType::F64, settings));
     let fields = [field(0.0), field(1e-9)];
     for slice in slices().take(3) {
         chunks
@@ -277,8 +284,8 @@ fn equal_streams_do_not_share_their_originals() {
 
 #[test]
 fn whole_numbers_that_are_overwritten_with_what_they_read_as_keep_the_bound() {
-    let memory = memory(1 << 30);
-    let mut chunk = Chunk::new(&memory, ElementType::I16, Settings::new(Target::MaxError(20.0)));
+    let cache = cache(1 << 30);
+    let mut chunk = Chunk::new(&cache, ElementType::I16, Settings::new(Target::MaxError(20.0)));
     let values = field(0.0);
     for (step, slice) in slices().enumerate() {
         let mut bytes = chunk.load();
@@ -290,4 +297,58 @@ fn whole_numbers_that_are_overwritten_with_what_they_read_as_keep_the_bound() {
         chunk.store(&bytes);
     }
     chunk.assert_bound();
+}
+
+#[test]
+fn an_append_looks_at_no_more_chunks_however_many_are_live() {
+    let comparisons = |count: usize| {
+        let (cache, settings) = (cache(1 << 30), Settings::new(Target::MaxError(20.0)));
+        let mut chunks: Vec<_> = (0..count).map(|_| Chunk::new(&cache, ElementType::F32, settings)).collect();
+        let (slices, values): (Vec<_>, _) = (slices().collect(), |index: usize| field(index as f64 / 3.0));
+        chunks.iter_mut().zip(0..).for_each(|(chunk, index)| chunk.write(&slices[..2], &values(index)));
+        let live: Vec<_> = chunks.iter().map(Chunk::load).collect();
+        COMPARISONS.set(0);
+        for (index, (chunk, mut bytes)) in chunks.iter_mut().zip(live).enumerate() {
+            chunk.change(&mut bytes, &slices[2..], &values(index));
+            chunk.store(&bytes);
+            chunk.assert_bound();
+        }
+        COMPARISONS.get()
+    };
+    assert_eq!([comparisons(4), comparisons(64)], [4, 64]);
+}
+
+#[test]
+fn a_copy_under_another_handle_keeps_what_a_writer_has_left_of_a_chunk() {
+    let cache = cache(1 << 30);
+    let mut chunk = Chunk::new(&cache, ElementType::F32, Settings::new(Target::MaxError(20.0)));
+    chunk.evidence.scope = Scope::Writers;
+    chunk.write(&whole(), &field(0.0));
+    let (before, mut bytes) = (chunk.read(), chunk.load());
+    cache.note_first_write(chunk.evidence.family, 1, &|_| true);
+    let spared = Region { origin: vec![3, 4, 5], shape: vec![1; 3] };
+    chunk.change(&mut bytes, &spared.outside(&SHAPE), &field(9.0));
+    chunk.evidence.handle = 2;
+    chunk.store(&bytes);
+    spared.for_each_run(&SHAPE, |cell| assert_eq!(before[cell.clone()], chunk.read()[cell]));
+}
+
+#[test]
+fn a_reader_keeps_a_sixteenth_of_the_limit_and_the_chunks_that_it_still_returns_to() {
+    let (limit, settings) = (64 << 20, Settings::new(Target::Rmse(0.001)));
+    let (cache, layout) = (cache(limit), Layout::new(ElementType::F32, &[256, 1024]).unwrap());
+    let values: Vec<f32> = waves(layout.shape(), 10.0).iter().map(|&value| value as f32).collect();
+    let stream = compress_bytes(bytemuck::cast_slice(&values), &layout, &settings).unwrap();
+    let (mut out, mut most) = (vec![0; layout.byte_len()], 0);
+    let evidence = Evidence { buffer: Some(0..out.len()), ..Evidence::default() };
+    // Rows of four chunks, each read for eight steps. Other fill values stand for other streams.
+    for chunk in (0..12).flat_map(|row| (0..8 * 4).map(move |read| 4 * row + read % 4)) {
+        cache.note_reuse(0..out.len());
+        let settings = Settings { fill_bits: Some(chunk), ..settings };
+        cache.decode(&Stream::parse(&stream).unwrap(), &mut out, &settings, &evidence).unwrap();
+        most = most.max(cache.lock().values.bytes());
+    }
+    let state = cache.lock();
+    assert!(48 * stream.len() > limit / 16 && state.index.bytes() <= limit / 16);
+    assert!((4 * out.len()..6 * out.len()).contains(&state.values.bytes()) && most < 11 * out.len());
 }

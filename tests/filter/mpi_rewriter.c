@@ -1,12 +1,14 @@
 /* Ranks write parts of shared chunks: one step at a time, and then a box over some of them.
+ * Then one rank has only zeros to write to new datasets, and so decodes nothing lossy. Metadata is collective.
  * Reads steps.bin, and writes out.h5 with the cd_values of the arguments. */
 #include <hdf5.h>
 #include <mpi.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
 enum { STEPS = 20, ROWS = 48, COLUMNS = 40 };
-static float values[STEPS][ROWS][COLUMNS];
+static float values[STEPS][ROWS][COLUMNS], back[STEPS][ROWS][COLUMNS];
 
 static hid_t check(hid_t result) {
     if (result < 0) MPI_Abort(MPI_COMM_WORLD, 1);
@@ -36,6 +38,7 @@ int main(int argc, char **argv) {
     check(H5Pset_filter(dcpl, 41966, H5Z_FLAG_MANDATORY, 4, words));
     hid_t fapl = check(H5Pcreate(H5P_FILE_ACCESS)), dxpl = check(H5Pcreate(H5P_DATASET_XFER));
     check(H5Pset_fapl_mpio(fapl, MPI_COMM_WORLD, MPI_INFO_NULL));
+    check(H5Pset_all_coll_metadata_ops(fapl, 1));
     check(H5Pset_dxpl_mpio(dxpl, H5FD_MPIO_COLLECTIVE));
     hid_t file = check(H5Fcreate("out.h5", H5F_ACC_TRUNC, H5P_DEFAULT, fapl));
     hid_t space = check(H5Screate_simple(3, extent, NULL));
@@ -48,7 +51,20 @@ int main(int argc, char **argv) {
     }
     write_box(dataset, dxpl, (hsize_t[]){2 + 5 * rank, 7, 9}, (hsize_t[]){3, 30, 20});
 
+    if (rank == 1) memset(values, 0, sizeof values);
+    hid_t others[3], part = check(H5Scopy(space));
+    hsize_t start[] = {8 * rank, 0, 0}, count[] = {rank < 2 ? 8 : 4, ROWS, COLUMNS};
+    check(H5Sselect_hyperslab(part, H5S_SELECT_SET, start, NULL, count, NULL));
+    for (int i = 0; i < 3; i++) {
+        others[i] = check(H5Dcreate2(file, (char[]){'a' + i, 0}, H5T_NATIVE_FLOAT, space, H5P_DEFAULT, dcpl, H5P_DEFAULT));
+        write_box(others[i], dxpl, start, count);
+        check(H5Dread(others[i], H5T_NATIVE_FLOAT, part, part, dxpl, back));
+        check(H5Fflush(file, H5F_SCOPE_GLOBAL));
+    }
+    for (int i = 0; i < 3; i++) check(H5Dclose(others[i]));
+
     check(H5Dclose(dataset));
+    check(H5Sclose(part));
     check(H5Sclose(space));
     check(H5Fclose(file));
     MPI_Finalize();

@@ -22,7 +22,10 @@ def program(tmp_path_factory):
 def test_ranks_write_parts_of_shared_chunks(program, tmp_path, character, mode, target):
     data = generate(character, (20, 48, 40), "f4", 2)
     data.tofile(tmp_path / "steps.bin")
-    run(*MPIRUN.split(), "-n", 3, program, *cd_values(mode, target), cwd=tmp_path, timeout=300)
+    run(*MPIRUN.split(), "-n", 3, program, *cd_values(mode, target), cwd=tmp_path, timeout=120)
     back, size = read(tmp_path / "out.h5")
     assert_bound(data, back, mode, target)
     assert size < data.nbytes / 4 and (back != data).any()
+    data[8:16] = 0
+    for name in "abc":
+        assert_bound(data, read(tmp_path / "out.h5", name)[0], mode, target)

@@ -45,11 +45,17 @@ class Store:
     def reopen(self):
         self.file.close()
         cache = {
-            "rdcc_nbytes": self.model.pick([0, 8 << 10, 1 << 20, self.chunk_bytes * self.model.pick([1, 2, 3])]),
+            "rdcc_nbytes": self.model.pick([0, 8 << 10, 1 << 20, 1 << 30, self.chunk_bytes * self.model.pick([1, 2, 3])]),
             "rdcc_nslots": self.model.pick([3, 521]),
         }
         self.file, self.open = h5py.File(self.path, "r+", **cache), {}
         self.model.log.append(f"reopened with {cache}")
+        if self.model.mode == "bits":
+            sizes = [0]
+            for name in NAMES:
+                self.file[name].id.chunk_iter(lambda chunk: sizes.append(chunk.size))
+            parts = 2 if self.file[NAMES[0]].dtype.kind == "c" else 1
+            assert max(sizes) <= parts * self.model.most_bytes(), "\n".join(self.model.log)
 
     def disturb(self, name):
         model = self.model

@@ -185,8 +185,7 @@ def streams(dataset):
 
 @pytest.mark.parametrize("mode", [RMSE, MAX_ERROR])
 @pytest.mark.parametrize("source", ["closed", "open", "open in the same file"])
-@pytest.mark.parametrize("exists", [False, True])
-def test_a_dataset_does_not_depend_on_what_was_read_from_another(tmp_path, exists, source, mode, monkeypatch):
+def test_a_new_dataset_does_not_depend_on_what_was_read_from_another(tmp_path, source, mode, monkeypatch):
     words, chunks = cd_values(mode, 2.0), (8, 12, 16)
     earlier, other = tmp_path / "earlier.h5", tmp_path / "other.h5"
     write(earlier, generate("whole", (16, 24, 32), "u1", 1), words, chunks=chunks)
@@ -200,16 +199,13 @@ def test_a_dataset_does_not_depend_on_what_was_read_from_another(tmp_path, exist
         alone = streams(file["data"])
 
     path = earlier if source == "open in the same file" else other
-    if exists:
-        with h5py.File(path, "a") as file:
-            create(file, data.shape, "u1", words, "new", chunks=chunks)
     with h5py.File(earlier, "r+") as first:
         read_from = first["data"]
         read_from[...]
         if source == "closed":
             first.close()
         with h5py.File(path, "r+") as file:
-            dataset = file["new"] if exists else create(file, data.shape, "u1", words, "new", chunks=chunks)
+            dataset = create(file, data.shape, "u1", words, "new", chunks=chunks)
             dataset[...] = data
             file.flush()
             assert streams(dataset) == alone
@@ -226,3 +222,94 @@ def test_rewriting_a_file_of_format_1_changes_no_other_value(path, name, cache):
     assert not same_bits(after, before)
     after[box] = before[box]
     assert same_bits(after, before)
+
+
+@pytest.mark.parametrize("mode", [RMSE, MAX_ERROR])
+@pytest.mark.parametrize("dtype", ["f4", "u1"])
+def test_a_restart_that_reads_the_last_step_costs_few_bytes(path, dtype, mode):
+    data, sizes = (100 * np.maximum(field((48, 64, 64), "f8", -1, 1, noise=0.05), 0) ** 2).astype(dtype), []
+    for reads in (False, True):
+        with h5py.File(path, "w") as file:
+            create(file, data.shape, dtype, cd_values(mode, 1.0), chunks=(8, 64, 64))[:8] = data[:8]
+        for start in range(8, 48, 16):
+            with h5py.File(path, "r+") as file:
+                dataset = file["data"]
+                if reads:
+                    dataset[start - 1]
+                dataset[start : start + 16] = data[start : start + 16]
+        back, size = read(path)
+        assert_bound(data, back, mode, 1.0)
+        sizes.append(size)
+    assert sizes[1] <= (1.5 if dtype == "f4" else 2) * sizes[0]
+
+
+@pytest.mark.parametrize("share", [0.002, 0.02, 0.1])
+@pytest.mark.parametrize(("shape", "dtype"), [((8, 32, 48), "f4"), ((64, 64, 64), "f4"), ((64, 64, 64), "u1")])
+def test_the_record_pays_for_the_worst_cells_that_an_overwrite_can_leave(path, shape, dtype, share):
+    """The plateau and the cells with the largest errors stay, three times over."""
+    truth = generate("rain", shape, dtype, 1)
+    write(path, truth, cd_values(RMSE, 1.0))
+    for seed in (2, 3, 4):
+        back, new = read(path)[0], generate("drizzle", shape, dtype, seed)
+        error = np.abs(back.astype("f8") - truth)
+        changed = (back != 0) & (error <= np.quantile(error, 1 - share)) & (new != back)
+        with h5py.File(path, "r+") as file:
+            file["data"][changed] = truth[changed] = new[changed]
+        assert np.sqrt(np.mean((read(path)[0].astype("f8") - truth) ** 2)) <= 1.0
+
+
+def test_a_cache_larger_than_the_memory_limit_leaves_new_chunks_lossy(path, monkeypatch):
+    data, sizes = field((48, 64, 64), noise=3e-3), []
+    monkeypatch.setenv("H5Z_TUCKER_MEMORY", "1")
+    for reads in (False, True):
+        with h5py.File(path, "w") as file:
+            create(file, data.shape, "f4", cd_values(MAX_ERROR, 0.5), chunks=(4, 64, 64))[:44] = data[:44]
+        with h5py.File(path, "r+", rdcc_nbytes=1 << 30) as file:
+            dataset = file["data"]
+            dataset[: 44 * reads]
+            dataset[44:] = data[44:]
+        sizes.append(read(path)[1])
+    assert sizes[1] <= 1.05 * sizes[0]
+
+
+def test_a_file_from_the_originals_is_not_a_copy_of_one_that_was_overwritten_with_them(path):
+    data, words = field((16, 64, 96), noise=3e-3), cd_values(RMSE, 0.2)
+    write(path, data, words)
+    with h5py.File(path, "r+", rdcc_nbytes=0) as file:
+        size = file["data"].id.get_storage_size()
+        for step, plane in enumerate(data):
+            file["data"][step] = plane
+    assert_bound(data, read(path)[0], RMSE, 0.2)
+    write(path, data, words)
+    assert read(path)[1] <= 1.5 * size
+
+
+def test_copying_a_new_dataset_whose_chunks_were_written_directly(path):
+    words = cd_values(MAX_ERROR, 0.1)
+    write(path, DATA, words)
+    before = read(path)[0]
+    with h5py.File(path) as file:
+        stream = file["data"].id.read_direct_chunk((0, 0, 0))[1]
+    with h5py.File(path, "w") as file:
+        dataset = create(file, DATA.shape, "f4", words)
+        dataset.id.write_direct_chunk((0, 0, 0), stream)
+        dataset[:6] = DATA[:6] + 1
+        file.copy(dataset, "copy")
+    assert same_bits(read(path, "copy")[0][6:], before[6:])
+
+
+@pytest.mark.parametrize("name", ["2_stamp", "2_slabs", "slab"])
+def test_appending_to_an_unfinished_chunk_of_an_earlier_release(path, name):
+    stream = (ROOT / "tests/frozen" / f"{name}.tucker").read_bytes()
+    # The lengths of these streams take one byte each.
+    shape, dtype = tuple(stream[2 : 2 + (stream[1] & 0x3F)]), ["f2", "f4", "f8"][stream[0] & 15]
+    with h5py.File(path, "w") as file:
+        create(file, shape, dtype, cd_values(MAX_ERROR, 0.1)).id.write_direct_chunk((0,) * len(shape), stream)
+    truth, new = read(path)[0], field(shape, dtype, noise=3e-3)
+    first = 1 + max(step for step, plane in enumerate(truth) if plane.tobytes() != truth[-1].tobytes())
+    for step in range(first, shape[0]):
+        with h5py.File(path, "r+") as file:
+            file["data"][step] = new[step]
+    back = read(path)[0]
+    assert same_bits(back[:first], truth[:first])
+    assert_bound(new[first:], back[first:].clip(new[first:].min(), new[first:].max()), MAX_ERROR, 0.1)

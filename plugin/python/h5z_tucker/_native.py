@@ -106,7 +106,7 @@ store = _declare(
     "h5z_tucker_python_store", _SETTINGS, _FILL, POINTER(Site), POINTER(Array), c_void_p, c_size_t, _SIZES
 )
 load = _declare("h5z_tucker_python_load", _SETTINGS, _FILL, POINTER(Site), c_void_p, c_size_t, POINTER(Array))
-release = _declare("h5z_tucker_python_release", POINTER(Site), POINTER(Site))
+release = _declare("h5z_tucker_python_release", POINTER(Site))
 _request = _declare(
     "h5z_tucker_python_request", c_void_p, c_char_p, c_size_t, c_void_p, c_size_t, POINTER(Span)
 )

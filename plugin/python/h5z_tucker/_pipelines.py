@@ -1,17 +1,24 @@
-"""Finds the Zarr codecs that run ahead of ours, after which no bound would be on the user's values."""
+"""Finds our codec's place in a Zarr pipeline. Behind some codecs, no bound would be on the user's values."""
 
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Sequence
 from types import FrameType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 
-def ahead_of(codec: object) -> str | None:
-    """Their names, or None unless Zarr is setting up an array with this codec.
+class Place(NamedTuple):
+    # The names of the codecs that run ahead and change the values.
+    ahead: str
+    # Whether Zarr decodes and encodes all of a shard to change a part of it.
+    in_whole_shards: bool
+
+
+def place_of(codec: object) -> Place | None:
+    """None unless Zarr is setting up an array with this codec.
 
     Zarr tells a codec nothing of its neighbours, so this looks for the pipeline in the frames of its caller.
     """
@@ -22,24 +29,29 @@ def ahead_of(codec: object) -> str | None:
         fields = getattr(frame.f_locals.get("self"), "__dict__", {})
         format_2 = (*(fields.get("filters") or ()), fields.get("compressor"))
         chains = (*frame.f_locals.values(), fields.get("codecs"), format_2)
-        found += [_before(codec, chain) for chain in chains if isinstance(chain, tuple | list)]
+        found += filter(None, (_find(codec, chain) for chain in chains if isinstance(chain, tuple | list)))
         frame = frame.f_back
-    if all(earlier is None for earlier in found):
-        return None
-    names = dict.fromkeys(type(other).__name__ for earlier in found for other in earlier or ())
+    names = dict.fromkeys(type(other).__name__ for earlier, _ in found for other in earlier)
     # A transposition only moves the values.
-    return " and ".join(name for name in names if name != "TransposeCodec")
+    ahead = " and ".join(name for name in names if name != "TransposeCodec")
+    return Place(ahead, any(in_whole_shards for _, in_whole_shards in found)) if found else None
 
 
-def _before(codec: object, chain: Iterable[Any]) -> list[Any] | None:
-    earlier: list[Any] = []
-    for other in chain:
-        inner = _before(codec, other.codecs) if type(other).__name__ == "ShardingCodec" else None
-        if other is codec or inner is not None:
-            return earlier + (inner or [])
-        if hasattr(other, "encode") and not isinstance(other, str):
-            earlier.append(other)
+def _find(codec: object, chain: Sequence[Any]) -> tuple[list[Any], bool] | None:
+    """The codecs ahead of this one, and whether it is in whole shards."""
+    codecs = [other for other in chain if hasattr(other, "encode") and not isinstance(other, str)]
+    for index, other in enumerate(codecs):
+        if other is codec:
+            return codecs[:index], False
+        if type(other).__name__ == "ShardingCodec" and (inner := _find(codec, other.codecs)):
+            return codecs[:index] + inner[0], inner[1] or not _writes_part_of_a_shard(codecs)
     return None
+
+
+def _writes_part_of_a_shard(codecs: Sequence[Any]) -> bool:
+    from zarr import config
+
+    return len(codecs) == 1 and config.get("codec_pipeline.path").endswith(".BatchedCodecPipeline")
 
 
 def are_bits_of_floats(values: Any) -> bool:

@@ -9,7 +9,7 @@ from numcodecs.abc import Codec
 from numcodecs.compat import ensure_ndarray, ndarray_copy
 
 from . import _arrays, _pipelines
-from ._leases import Lease, any_in, new_family
+from ._leases import Family, Lease
 from ._tucker import Options, Tucker, keywords
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ class TuckerCodec(Codec):
 
     def __init__(self, **options: Unpack[Options]) -> None:
         self._tucker = Tucker(**options)
-        self._family = new_family()
+        self._family = Family()
         self._unwatched: collections.deque[Lease] = collections.deque(maxlen=_UNWATCHED)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -52,10 +52,10 @@ class TuckerCodec(Codec):
 
     def get_config(self) -> dict[str, Any]:
         # Zarr asks for this as it writes an array's metadata, and nowhere else shows the array's filters.
-        ahead = None if self._tucker.lossless else _pipelines.ahead_of(self)
-        if ahead and not self._is_stored:
-            raise _pipelines.refusal(ahead)
-        self._hidden_by = self._hidden_by if ahead is None else ahead
+        if not self._tucker.lossless and (place := _pipelines.place_of(self)):
+            if place.ahead and not self._is_stored:
+                raise _pipelines.refusal(place.ahead)
+            self._hidden_by = place.ahead
         return {"id": self.codec_id, **keywords(self._tucker)}
 
     def __repr__(self) -> str:
@@ -70,7 +70,7 @@ class TuckerCodec(Codec):
             raise _pipelines.refusal(self._hidden_by or "BitRound")
         if values.flags.f_contiguous and not values.flags.c_contiguous:
             values = values.T
-        return _arrays.encode(values, self._tucker, None, any_in(self._family))
+        return _arrays.encode(values, self._tucker, None, self._family.site)
 
     def decode(self, buf: Any, out: Any = None) -> Any:
         shape, dtype = _arrays.inspect(buf)

@@ -10,12 +10,10 @@ from typing import TYPE_CHECKING, Any
 from zarr.abc.codec import ArrayBytesCodec
 
 from . import _arrays, _native, _pipelines
-from ._leases import Lease, Operations
+from ._leases import Family, Leased
 from ._tucker import Options, Tucker, keywords
 
 if TYPE_CHECKING:
-    from collections.abc import Iterable
-
     from typing_extensions import Self, Unpack
     from zarr.core.array_spec import ArraySpec
     from zarr.core.buffer import Buffer, NDBuffer
@@ -32,12 +30,14 @@ class TuckerCodec(ArrayBytesCodec):
 
     is_fixed_size = False
     _tucker: Tucker
+    _family: Family = field(repr=False, compare=False)
     # The codecs that hide the values from this one. An array that is stored so can still be read.
     _hidden_by: str = field(default="", repr=False)
     _is_stored: bool = field(default=False, repr=False, compare=False)
 
     def __init__(self, **options: Unpack[Options]) -> None:
         object.__setattr__(self, "_tucker", Tucker(**options))
+        object.__setattr__(self, "_family", Family())
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> Self:
@@ -49,10 +49,17 @@ class TuckerCodec(ArrayBytesCodec):
     def evolve_from_array_spec(self, array_spec: ArraySpec) -> Self:
         # Unlike `validate`, this is also called on the codecs inside a shard.
         _native.type_code(array_spec.dtype.to_native_dtype())
-        ahead = None if self._tucker.lossless else _pipelines.ahead_of(self)
-        if ahead and not self._is_stored:
-            raise _pipelines.refusal(ahead)
-        return self if ahead in (None, self._hidden_by) else self._with("_hidden_by", ahead)
+        place = None if self._tucker.lossless else _pipelines.place_of(self)
+        if place is None:
+            return self
+        if place.ahead and not self._is_stored:
+            raise _pipelines.refusal(place.ahead)
+        self._family.in_whole_shards = self._family.in_whole_shards or place.in_whole_shards
+        return self if place.ahead == self._hidden_by else self._with("_hidden_by", place.ahead)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A codec that release 1.1.0 pickled has no family.
+        self.__dict__.update({"_family": Family()} | state)
 
     def _with(self, name: str, value: object) -> Self:
         changed = copy.copy(self)
@@ -62,48 +69,22 @@ class TuckerCodec(ArrayBytesCodec):
     def compute_encoded_size(self, input_byte_length: int, chunk_spec: ArraySpec) -> int:
         raise NotImplementedError("a stream's size depends on the values")
 
-    # Unlike the methods for a single chunk, these two run in the task of the batch.
-
-    async def decode(
-        self, chunks_and_specs: Iterable[tuple[Buffer | None, ArraySpec]]
-    ) -> Iterable[NDBuffer | None]:
-        batch = list(chunks_and_specs)
-        if all(chunk is None for chunk, _ in batch):
-            return [None] * len(batch)
-        lease = Operations.current().decoding(self)
-        return await asyncio.gather(*(asyncio.to_thread(self._load, *item, lease) for item in batch))
-
-    async def encode(
-        self, chunks_and_specs: Iterable[tuple[NDBuffer | None, ArraySpec]]
-    ) -> Iterable[Buffer | None]:
-        lease = Operations.current().encoding(self)
-        return await asyncio.gather(
-            *(asyncio.to_thread(self._store, *item, lease) for item in chunks_and_specs)
-        )
-
     async def _decode_single(self, chunk_data: Buffer, chunk_spec: ArraySpec) -> NDBuffer:
-        (values,) = await self.decode([(chunk_data, chunk_spec)])
-        assert values is not None
-        return values
+        lease = self._family.lease_for_decode()
+        dtype, fill = chunk_spec.dtype.to_native_dtype(), chunk_spec.fill_value
+        values = await asyncio.to_thread(
+            _arrays.load, chunk_data.to_bytes(), chunk_spec.shape, dtype, self._tucker, fill, lease.site
+        )
+        leased = values.astype(dtype, copy=False).view(Leased)
+        leased.lease = lease
+        return chunk_spec.prototype.nd_buffer.from_numpy_array(leased)
 
     async def _encode_single(self, chunk_data: NDBuffer, chunk_spec: ArraySpec) -> Buffer | None:
-        (stream,) = await self.encode([(chunk_data, chunk_spec)])
-        return stream
-
-    def _load(self, chunk: Buffer | None, spec: ArraySpec, lease: Lease) -> NDBuffer | None:
-        if chunk is None:
-            return None
-        dtype = spec.dtype.to_native_dtype()
-        values = _arrays.load(chunk.to_bytes(), spec.shape, dtype, self._tucker, spec.fill_value, lease.site)
-        return spec.prototype.nd_buffer.from_numpy_array(values.astype(dtype, copy=False))
-
-    def _store(self, chunk: NDBuffer | None, spec: ArraySpec, lease: Lease) -> Buffer | None:
-        if chunk is None:
-            return None
-        values, dtype = chunk.as_numpy_array(), spec.dtype.to_native_dtype()
+        values, dtype = chunk_data.as_numpy_array(), chunk_spec.dtype.to_native_dtype()
         if self._hidden_by or _pipelines.are_bits_of_floats(values) and dtype.kind == "f":
             raise _pipelines.refusal(self._hidden_by or "BitRound")
-        values = values.astype(dtype, copy=False)
-        return spec.prototype.buffer.from_bytes(
-            _arrays.encode(values, self._tucker, spec.fill_value, lease.site)
+        site = self._family.site_for_encode(values)
+        stream = await asyncio.to_thread(
+            _arrays.encode, values.astype(dtype, copy=False), self._tucker, chunk_spec.fill_value, site
         )
+        return chunk_spec.prototype.buffer.from_bytes(stream)

@@ -20,7 +20,7 @@ impl Deref for Bytes<'_> {
     }
 }
 
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Region {
     pub origin: Vec<usize>,
     pub shape: Vec<usize>,

@@ -4,6 +4,7 @@ use super::analyse::padding;
 use super::analyse::survey::looks_missing;
 use super::complex::encode_complex;
 use super::diagnostics::{Stage, timed};
+use super::error_record;
 use super::layer::{add_layer, declared};
 use super::settings::{Settings, Target};
 use super::source::Source;
@@ -65,8 +66,8 @@ pub fn encode(source: Source, settings: &Settings) -> Vec<u8> {
         Some(data) => {
             let history =
                 settings.target.is_mean().then(|| padding::unwritten(&source, &data, background)).flatten();
-            let source = Source { history: history.as_deref().or(source.history), ..source };
-            add_layer(&container, source, &data, settings, 0)
+            let written = Source { history: history.as_deref().or(source.history), ..source };
+            error_record::add(add_layer(&container, written, &data, settings, 0), source, &data, settings)
         }
         None => container.to_bytes(),
     };

@@ -3,18 +3,22 @@
 //! `H5Z_TUCKER_TRACE=1` prints each brick's candidates, and the time of each stage, to standard error.
 //! `H5Z_TUCKER_WITHOUT=name,...` switches heuristics off, so that `benches/ablation.py` can price them.
 
+use once_cell::race::{OnceBool, OnceBox};
 use std::cell::RefCell;
 use std::io::Write;
-use std::sync::LazyLock;
 use std::time::{Duration, Instant};
 
-static IS_TRACING: LazyLock<bool> =
-    LazyLock::new(|| std::env::var("H5Z_TUCKER_TRACE").is_ok_and(|value| !matches!(&*value, "" | "0")));
-static WITHOUT: LazyLock<String> = LazyLock::new(|| std::env::var("H5Z_TUCKER_WITHOUT").unwrap_or_default());
+fn is_tracing() -> bool {
+    static IS_TRACING: OnceBool = OnceBool::new();
+    IS_TRACING
+        .get_or_init(|| std::env::var("H5Z_TUCKER_TRACE").is_ok_and(|value| !matches!(&*value, "" | "0")))
+}
 
 /// Whether a heuristic is in use, as all are by default.
 pub fn uses(heuristic: &str) -> bool {
-    WITHOUT.is_empty() || !WITHOUT.split(',').any(|name| name == heuristic)
+    static WITHOUT: OnceBox<String> = OnceBox::new();
+    let without = WITHOUT.get_or_init(|| Box::new(std::env::var("H5Z_TUCKER_WITHOUT").unwrap_or_default()));
+    without.is_empty() || !without.split(',').any(|name| name == heuristic)
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -38,7 +42,7 @@ thread_local!(static TRACE: RefCell<Trace> = RefCell::default());
 
 /// Runs `work`, and charges its time to `stage`, except for the stages nested in it.
 pub fn timed<T>(stage: Stage, work: impl FnOnce() -> T) -> T {
-    let outer = IS_TRACING.then(|| switch_to(Some(stage)));
+    let outer = is_tracing().then(|| switch_to(Some(stage)));
     let result = work();
     outer.map(switch_to);
     result
@@ -54,14 +58,14 @@ fn switch_to(stage: Option<Stage>) -> Option<Stage> {
 }
 
 pub fn note(line: impl FnOnce() -> String) {
-    if *IS_TRACING {
+    if is_tracing() {
         TRACE.with_borrow_mut(|trace| trace.notes += &format!("  {}\n", line()));
     }
 }
 
 /// Prints the notes and the times under a title, in one write, so that threads do not interleave.
 pub fn print(title: impl FnOnce() -> String) {
-    if *IS_TRACING {
+    if is_tracing() {
         let Trace { notes, spent, .. } = TRACE.take();
         let stages = ["analyse", "candidates", "rate control", "verify", "entropy coding"].iter().zip(spent);
         let times = Vec::from_iter(stages.map(|(name, time)| format!("{name} {} us", time.as_micros())));

@@ -66,6 +66,9 @@ pub struct Preset {
     /// Whether a row's even columns are coded first, as context for the odd ones.
     pub splits_rows: bool,
     pub fits_context_weights: bool,
+
+    /// Whether a chunk with a plateau is decoded again, to record where its error lies.
+    pub records_errors: bool,
 }
 
 const FAST: Preset = Preset {
@@ -98,6 +101,7 @@ const FAST: Preset = Preset {
     lanes_from: 400,
     splits_rows: false,
     fits_context_weights: false,
+    records_errors: false,
 };
 
 const DEFAULT: Preset = Preset {
@@ -119,6 +123,7 @@ const DEFAULT: Preset = Preset {
     restoration: Some(RestorationSearch { from: 20_000, samples: (32, 0, 4000), least_gains: [0.05, 0.3] }),
     lanes_from: 1500,
     splits_rows: true,
+    records_errors: true,
     ..FAST
 };
 

@@ -2,7 +2,7 @@
 
 use super::analyse::statistics::SampleStatistics;
 use super::analyse::survey::{Survey, looks_missing};
-use super::analyse::{spectrum, tiling, tiling_probe};
+use super::analyse::{padding, spectrum, tiling, tiling_probe};
 use super::brick;
 use super::diagnostics::{self, Stage, timed, uses};
 use super::job::{Bound, Job, most_bias};
@@ -19,6 +19,29 @@ pub fn declared(layout: &Layout, settings: &Settings) -> Vec<u64> {
     let storable = |&value: &f64| element.is_float() || element.value_of(element.bits_of(value)) == value;
     let fill = settings.fill_bits.map(|bits| bits & (u64::MAX >> (64 - 8 * element.size())));
     fill.into_iter().chain(settings.missing.filter(storable).map(|value| element.bits_of(value))).collect()
+}
+
+/// The RMS error that a mean bound allows a whole chunk, if it allows any, and the count of measured cells.
+pub fn mean_tolerance(source: Source, settings: &Settings) -> Option<(f64, usize)> {
+    let declared = declared(source.layout, settings);
+    let (background, data) = padding::crop(&source, &declared);
+    let data = data?;
+    let history = padding::unwritten(&source, &data, background);
+    let source = Source { history: history.as_deref(), ..source };
+    let tiles =
+        Tiles::new(source, data.tiles(&tiling::splits(&data, settings, false)).collect(), settings.valid);
+    let mut survey = Survey::new(&tiles, settings.threads, &declared);
+    survey.find_marks(settings.target);
+    Some((mean_error(settings.target, &survey).filter(|error| error.is_normal())?, survey.whole.count))
+}
+
+fn mean_error(target: Target, survey: &Survey) -> Option<f64> {
+    match target {
+        Target::RelativeError(ratio) => Some(ratio * survey.root_mean_square()),
+        Target::Rmse(tolerance) => Some(tolerance),
+        Target::Psnr(decibels) => Some(survey.half_range() * libm::exp10(-decibels / 20.0)),
+        _ => None,
+    }
 }
 
 /// The stream of `container` with one more layer, over `region`. A size target pays for `paid` bytes
@@ -75,13 +98,12 @@ impl Plan<'_> {
             survey.find_marks(settings.target);
         }
         let bound = match settings.target {
-            Target::RelativeError(ratio) => Bound::Mean(ratio * survey.root_mean_square()),
-            Target::Rmse(tolerance) => Bound::Mean(tolerance),
-            Target::Psnr(decibels) => Bound::Mean(survey.half_range() * libm::exp10(-decibels / 20.0)),
-
             Target::Bits(bits) => Bound::Mean(survey.half_range() / size::first_fineness(bits)),
             _ if self.is_verbatim => Bound::Verbatim,
-            _ => Bound::pointwise(settings).unwrap_or(Bound::Exact),
+            target => mean_error(target, &survey)
+                .map(Bound::Mean)
+                .or(Bound::pointwise(settings))
+                .unwrap_or(Bound::Exact),
         };
         if let Some(rival) = rival {
             let middle = rival.iter().fold(0, |index, parts| index * parts + parts / 2);

@@ -3,9 +3,9 @@
 use super::lifting::LIFTS;
 use crate::codec::kernel::Real;
 use crate::codec::tucker::{Frame, Tensor};
+use once_cell::race::OnceBox;
 use std::any::Any;
 use std::f64::consts::PI;
-use std::sync::OnceLock;
 
 /// The longest axis that a factor may have.
 pub const LONGEST_AXIS: usize = 512;
@@ -24,15 +24,15 @@ pub enum Basis {
 impl Basis {
     /// The orthonormal basis functions of an axis of `n` cells, as columns.
     pub fn columns<R: Real>(self, n: usize) -> &'static Tensor<R> {
-        type Both = OnceLock<(Tensor<f32>, Tensor<f64>)>;
-        static CACHE: [[Both; LONGEST_AXIS]; 3] = [const { [const { OnceLock::new() }; LONGEST_AXIS] }; 3];
+        type Both = OnceBox<(Tensor<f32>, Tensor<f64>)>;
+        static CACHE: [[Both; LONGEST_AXIS]; 3] = [const { [const { OnceBox::new() }; LONGEST_AXIS] }; 3];
         let (single, double) = CACHE[self as usize][n - 1].get_or_init(|| {
             let matrix = match self {
                 Self::Cosine => cosines(n),
                 Self::Wavelet => wavelets(n),
                 Self::HalfOctaves => half_octaves(n),
             };
-            (matrix.cast(), matrix)
+            Box::new((matrix.cast(), matrix))
         });
         let both: [&'static dyn Any; 2] = [single, double];
         both.into_iter().find_map(|matrix| matrix.downcast_ref()).expect("a Real is f32 or f64")

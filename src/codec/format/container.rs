@@ -1,5 +1,6 @@
 //! A chunk's stream: a header, layers of bricks, and a checksum.
 
+use super::brick::Brick;
 use super::bytes::{Cursor, put_sized, put_value, put_varint};
 use crate::codec::array::{ElementType, Layout, Region};
 use crate::error::{Error, Result, intact};
@@ -29,10 +30,22 @@ pub struct Container<'a> {
     pub background: u64,
     /// The bits of finite values that mean "missing", for readers that average.
     pub missing: Vec<u64>,
-    /// Tells apart equal streams that were made from different values. It does not affect decoding.
-    pub stamp: Option<u64>,
+    pub stamp: Stamp,
     /// Later layers overwrite earlier ones.
     pub layers: Vec<Layer<'a>>,
+}
+
+/// What a writer leaves in the header for a later rewrite. It does not affect decoding.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Stamp {
+    None,
+    /// Tells apart equal streams of unfinished chunks that were made from different values.
+    Digest(u64),
+    /// The two records of where the error lies. Needless zero digits at the end of the first axis's length
+    /// mark them: release 1.1.0 reads past those, and leaves them out when it changes the stream. A short
+    /// record is just their count.
+    ShortRecord(usize),
+    FullRecord([u8; 8]),
 }
 
 /// A box, tiled with bricks.
@@ -52,6 +65,13 @@ impl<'a> Layer<'a> {
     /// Every tile, with its brick's bytes.
     pub fn tiles(&self) -> impl Iterator<Item = (Region, &[u8])> {
         self.region.tiles(&self.splits).zip(self.bricks.iter().map(|brick| &brick[..]))
+    }
+
+    /// Whether any of its values may differ from their originals.
+    pub fn is_lossy(&self, element: ElementType) -> bool {
+        self.tiles().any(|(tile, bytes)| {
+            Brick::parse(bytes, element, tile.brick_shape()).is_ok_and(|brick| brick.is_lossy())
+        })
     }
 
     fn write(&self, chunk: &[usize], out: &mut Vec<u8>) {
@@ -97,28 +117,41 @@ impl<'a> Container<'a> {
             layout: layout.clone(),
             background: 0,
             missing: Vec::new(),
-            stamp: None,
+            stamp: Stamp::None,
             layers: Vec::new(),
         }
     }
 
     pub fn to_bytes(&self) -> Vec<u8> {
         let (element, shape) = (self.layout.element(), self.layout.shape());
-        let has_values = self.background != 0 || !self.missing.is_empty() || self.stamp.is_some();
+        let (stamp, zero_digits) = match self.stamp {
+            Stamp::None => (None, 0),
+            Stamp::Digest(digest) => (Some(digest), 0),
+            Stamp::ShortRecord(level) => (None, level),
+            Stamp::FullRecord(bytes) => (Some(u64::from_le_bytes(bytes)), 1),
+        };
+        let has_values = self.background != 0 || !self.missing.is_empty() || stamp.is_some();
         let one_brick =
             matches!(&self.layers[..], [only] if only.region.shape == shape && only.bricks.len() == 1);
         let mut out = vec![
             self.version << 4 | element as u8,
             shape.len() as u8 | (u8::from(has_values) * HAS_VALUES) | (u8::from(one_brick) * ONE_BRICK),
         ];
-        shape.iter().for_each(|&n| put_varint(&mut out, n));
+        for (axis, &n) in shape.iter().enumerate() {
+            put_varint(&mut out, n);
+            for _ in 0..if axis == 0 { zero_digits } else { 0 } {
+                let last = out.len() - 1;
+                out[last] |= 0x80;
+                out.push(0);
+            }
+        }
         if has_values {
-            out.push(self.missing.len() as u8 | (u8::from(self.stamp.is_some()) * HAS_STAMP));
+            out.push(self.missing.len() as u8 | (u8::from(stamp.is_some()) * HAS_STAMP));
             [self.background]
                 .iter()
                 .chain(&self.missing)
                 .for_each(|&bits| put_value(&mut out, element, bits));
-            self.stamp.into_iter().for_each(|stamp| put_value(&mut out, ElementType::U64, stamp));
+            stamp.into_iter().for_each(|stamp| put_value(&mut out, ElementType::U64, stamp));
         }
         if one_brick {
             out.extend_from_slice(&self.layers[0].bricks[0]);
@@ -143,17 +176,28 @@ impl<'a> Container<'a> {
         }
         intact(first >> 4 > 0, "it has no format version")?;
         let element = ElementType::from_code(first & 15).ok_or(Error::Damaged("the type is unknown"))?;
+        let first_length =
+            cursor.0.split_inclusive(|&byte| byte < 0x80).next().filter(|_| second & 0x3f != 0);
+        let zero_digits =
+            first_length.map_or(0, |it| it[1..].iter().rev().take_while(|&byte| byte & 0x7f == 0).count());
         let shape: Vec<usize> = (0..second & 0x3f).map(|_| cursor.varint()).collect::<Result<_>>()?;
         let layout = Layout::new(element, &shape).map_err(|_| Error::Damaged(TOO_LARGE))?;
         let mut container = Self { version: (first >> 4).max(2), ..Self::new(&layout) };
+        let mut stamp = None;
         if second & HAS_VALUES != 0 {
             let lead = cursor.byte()?;
             let count = usize::from(lead & !HAS_STAMP);
             intact(count <= MOST_MISSING, "it lists too many missing values")?;
             container.background = cursor.value(element)?;
             container.missing = (0..count).map(|_| cursor.value(element)).collect::<Result<_>>()?;
-            container.stamp = (lead & HAS_STAMP != 0).then(|| cursor.value(ElementType::U64)).transpose()?;
+            stamp = (lead & HAS_STAMP != 0).then(|| cursor.value(ElementType::U64)).transpose()?;
         }
+        container.stamp = match (stamp, zero_digits) {
+            (None, 0) => Stamp::None,
+            (Some(digest), 0) => Stamp::Digest(digest),
+            (None, level) => Stamp::ShortRecord(level),
+            (Some(record), _) => Stamp::FullRecord(record.to_le_bytes()),
+        };
         if second & ONE_BRICK != 0 {
             intact(layout.count() > 0, "a layer does not fit its chunk")?;
             container

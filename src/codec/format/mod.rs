@@ -21,6 +21,6 @@ pub mod restoration;
 pub mod step;
 
 pub use complex::{Parts, decode_complex};
-pub use container::{Container, Layer};
+pub use container::{Container, Layer, Stamp};
 pub use decode::{decompress_bytes, inspect};
 pub use pieces::{Piece, PieceValues, pieces};

@@ -26,16 +26,17 @@ impl Isa {
 
     #[inline]
     pub(super) fn current() -> Self {
-        static BEST: std::sync::LazyLock<Isa> = std::sync::LazyLock::new(|| {
+        static BEST: once_cell::race::OnceBox<Isa> = once_cell::race::OnceBox::new();
+        let best = *BEST.get_or_init(|| {
             let wanted = std::env::var("H5Z_TUCKER_ISA").unwrap_or_default();
             let named = Isa::ALL.iter().find(|(name, _)| name.eq_ignore_ascii_case(wanted.trim()));
-            named.map_or(Isa::detect(), |&(_, isa)| isa.min(Isa::detect()))
+            Box::new(named.map_or(Isa::detect(), |&(_, isa)| isa.min(Isa::detect())))
         });
         #[cfg(test)]
         if let Some(limit) = LIMIT.get() {
-            return limit.min(*BEST);
+            return limit.min(best);
         }
-        *BEST
+        best
     }
 
     fn detect() -> Self {

@@ -8,31 +8,15 @@ unsafe extern "C" {
         state: *mut c_void,
     ) -> c_int;
     fn _Unwind_GetIP(frame: *mut c_void) -> *const c_void;
-    fn _Unwind_GetRegionStart(frame: *mut c_void) -> *const c_void;
 }
 
-/// A running function.
-pub struct Frame {
-    /// Where it will go on.
-    pub address: *const c_void,
-    region: *const c_void,
-}
-
-impl Frame {
-    /// Where it begins.
-    pub fn function(&self) -> *const c_void {
-        // Apple's linker merges neighbouring functions that unwind alike into one region.
-        if cfg!(target_vendor = "apple") { describe(self.address).dli_saddr } else { self.region }
-    }
-}
-
-/// Visits the call stack from here outwards, until `is_last` says so.
-pub fn walk(mut is_last: &mut dyn FnMut(Frame) -> bool) {
+/// Visits the return addresses on the call stack from here outwards, until `is_last` says so.
+pub fn walk(mut is_last: &mut dyn FnMut(*const c_void) -> bool) {
     unsafe extern "C" fn visit(frame: *mut c_void, state: *mut c_void) -> c_int {
         // SAFETY: the unwinder passes a live frame, and the closure below.
         unsafe {
-            let is_last = &mut *state.cast::<&mut dyn FnMut(Frame) -> bool>();
-            is_last(Frame { address: _Unwind_GetIP(frame), region: _Unwind_GetRegionStart(frame) }).into()
+            let is_last = &mut *state.cast::<&mut dyn FnMut(*const c_void) -> bool>();
+            is_last(_Unwind_GetIP(frame)).into()
         }
     }
     // SAFETY: the closure outlives the walk, and has the type that `visit` expects.

@@ -1,10 +1,10 @@
 //! 64-bit Windows.
 
 use std::ffi::{CStr, c_void};
-use std::ptr::{null, null_mut};
+use std::ptr::null_mut;
 
 use windows_sys::Win32::Foundation::HMODULE;
-use windows_sys::Win32::System::Diagnostics::Debug::{RtlCaptureStackBackTrace, RtlLookupFunctionEntry};
+use windows_sys::Win32::System::Diagnostics::Debug::RtlCaptureStackBackTrace;
 use windows_sys::Win32::System::LibraryLoader::{
     GET_MODULE_HANDLE_EX_FLAG_FROM_ADDRESS, GET_MODULE_HANDLE_EX_FLAG_PIN, GetModuleHandleExW, GetProcAddress,
 };
@@ -15,43 +15,13 @@ use windows_sys::Win32::System::Threading::GetCurrentProcess;
 const DEEPEST: usize = 256;
 /// The libraries that a program links come first, and are far fewer.
 const MOST_LIBRARIES: usize = 1024;
-/// `UNW_FLAG_CHAININFO`, above the three bits of the version.
-const CHAINED: u8 = 4 << 3;
 
-/// A running function.
-pub struct Frame {
-    /// Where it will go on.
-    pub address: *const c_void,
-}
-
-impl Frame {
-    /// Where it begins.
-    pub fn function(&self) -> *const c_void {
-        let mut base = 0;
-        // SAFETY: any address may be looked up. An entry is three offsets from `base`: of the code's start,
-        // of its end, and of its unwind data, which for a split function end with the entry of its first part.
-        unsafe {
-            let mut entry =
-                RtlLookupFunctionEntry(self.address as _, &mut base, null_mut()).cast::<u32>().cast_const();
-            if entry.is_null() {
-                return null();
-            }
-            let at = |offset: u32| (base as usize + offset as usize) as *const u8;
-            while cfg!(target_arch = "x86_64") && *at(*entry.add(2)) & CHAINED != 0 {
-                let data = at(*entry.add(2));
-                entry = data.add(4 + 2 * usize::from(*data.add(2)).next_multiple_of(2)).cast();
-            }
-            at(*entry).cast()
-        }
-    }
-}
-
-/// Visits the call stack from here outwards, until `is_last` says so.
-pub fn walk(is_last: &mut dyn FnMut(Frame) -> bool) {
+/// Visits the return addresses on the call stack from here outwards, until `is_last` says so.
+pub fn walk(is_last: &mut dyn FnMut(*const c_void) -> bool) {
     let mut addresses = [null_mut(); DEEPEST];
     // SAFETY: the buffer has the stated length, and the hash is optional.
     let count = unsafe { RtlCaptureStackBackTrace(0, DEEPEST as u32, addresses.as_mut_ptr(), null_mut()) };
-    addresses[..count.into()].iter().any(|&address| is_last(Frame { address }));
+    addresses[..count.into()].iter().any(|&address| is_last(address));
 }
 
 /// A symbol of the first loaded file that exports it, or null.

@@ -6,7 +6,7 @@
 use super::counts::{Counts, ESCAPE};
 use super::range::{Bit, Channel};
 use crate::codec::kernel::{IDLE, LANES, Lanes, Run, SYMBOLS, Unit, from_fn};
-use std::sync::LazyLock;
+use once_cell::race::OnceBox;
 
 /// The first level with a shift, less the three of the octave below it.
 const UNSHIFTED: u32 = 23;
@@ -92,8 +92,9 @@ impl Magnitudes {
 
     /// Outside lanes, the cell to the left has the share `beside` of each prediction.
     pub fn new(in_lanes: bool, beside: f32) -> Self {
-        static PRIOR: LazyLock<Counts> = LazyLock::new(|| Counts::new(2 * ODD_STATE as usize, prior));
-        Self { in_lanes, beside, left: None, counts: PRIOR.clone(), occupied: [Bit::EVEN; 9], runs: 0 }
+        static PRIOR: OnceBox<Counts> = OnceBox::new();
+        let counts = PRIOR.get_or_init(|| Box::new(Counts::new(2 * ODD_STATE as usize, prior))).clone();
+        Self { in_lanes, beside, left: None, counts, occupied: [Bit::EVEN; 9], runs: 0 }
     }
 
     /// Codes one magnitude, with its `role` added to its context.

@@ -7,7 +7,7 @@
 use super::counts::{Counts, ESCAPE};
 use super::range::Channel;
 use crate::codec::kernel::{IDLE, LANES, Lanes, SYMBOLS, Unit, from_fn};
-use std::sync::LazyLock;
+use once_cell::race::OnceBox;
 
 /// Added to every prediction, and the magnitude of level 0.
 pub const FLOOR: f32 = 1.0 / 64.0;
@@ -50,8 +50,8 @@ pub struct Symbols(Counts);
 
 impl Symbols {
     pub fn new() -> Self {
-        static PRIOR: LazyLock<Symbols> = LazyLock::new(Symbols::prior);
-        PRIOR.clone()
+        static PRIOR: OnceBox<Symbols> = OnceBox::new();
+        PRIOR.get_or_init(|| Box::new(Self::prior())).clone()
     }
 
     /// Two-sided geometric distributions, worth at least 80 observations each.

@@ -1,89 +1,117 @@
 //! Appends a slab, and merges it with those before it from their originals, as a binary counter carries.
 
-use super::chunk::Chunk;
-use super::draft::{Run, Slab};
-use super::patch::charged;
-use super::stack::{Stack, owned};
-use super::survivors::Survivors;
+use super::{Updated, or_exact, tightened};
 use crate::codec::array::{Layout, Region};
 use crate::codec::encode::{Settings, Target, declared, unwritten};
-use crate::codec::format::{Container, Layer};
+use crate::codec::format::{Container, Layer, Stamp};
 use crate::error::Result;
+use crate::rewrite::chunk::{Chunk, directions};
+use crate::rewrite::layers::{Layers, owned};
+use crate::rewrite::originals::{Originals, Slab};
+use crate::rewrite::provenance::{Base, Inherited};
 use std::sync::Arc;
 
-/// The directions in which `new` lies wholly beyond `old`. See [`Run::directions`].
-pub fn directions(old: &Region, new: &Region) -> u64 {
-    (0..old.shape.len()).fold(0, |directions, axis| {
-        let is_after = new.origin[axis] >= old.origin[axis] + old.shape[axis];
-        let is_before = new.origin[axis] + new.shape[axis] <= old.origin[axis];
-        directions | u64::from(is_after) << (2 * axis) | u64::from(is_before) << (2 * axis + 1)
-    })
+/// Slabs that are not merged are weighed against an exact copy at each multiple of so many layers.
+const LAYERS_BETWEEN_CHECKS: usize = 16;
+
+/// `region` lies beyond all of the base's layers.
+pub fn append(
+    chunk: Chunk,
+    base: &Base,
+    region: &Region,
+    originals: Option<&Originals>,
+    inherited: &Inherited,
+) -> Result<Updated> {
+    let mut layers = Layers::parse(&base.live.stream.bytes)?;
+    layers.taint(inherited.tainted.as_ref());
+    let written = match originals {
+        Some(originals) => originals.with_changes(chunk, &base.decoded.values, region),
+        None => chunk.values.to_vec(),
+    };
+    let append = Append { chunk, written: Chunk { values: &written, ..chunk }, region, inherited };
+    let ours = layers.data_box().map_or(0, |data| directions(&data, region));
+    let (directions, mut slabs) = match originals.map(|old| (old.directions & ours, &old.slabs)) {
+        Some((shared, slabs)) if shared != 0 && !append.may_have_covered(shared) => (shared, slabs.clone()),
+        _ => (ours, Vec::new()),
+    };
+    let decoded = append.merge(&mut layers, directions, &mut slabs)?;
+
+    let layered = layers.to_bytes();
+    if layered.len() > chunk.layout.max_compressed_len()
+        || layers.container.layers.len().is_multiple_of(LAYERS_BETWEEN_CHECKS)
+    {
+        let smaller = or_exact(&layers, chunk)?;
+        if smaller != layered {
+            return Ok((smaller, None));
+        }
+    }
+    Ok((
+        layered,
+        decoded.map(|decoded| (Originals { values: Arc::new(written), directions, slabs }, decoded)),
+    ))
 }
 
-/// A slab that lies beyond all of a stream's layers.
-pub struct Append<'a> {
+struct Append<'a> {
     /// What the store has now: the old values as they were decoded, and the slab.
-    pub chunk: Chunk<'a>,
-    /// The same, with the originals of the run.
-    pub written: Chunk<'a>,
-    pub region: &'a Region,
-    pub directions: u64,
-    pub survivors: &'a Survivors,
+    chunk: Chunk<'a>,
+    /// The same, with the originals of the slabs that may be merged.
+    written: Chunk<'a>,
+    region: &'a Region,
+    inherited: &'a Inherited,
 }
 
 impl Append<'_> {
-    /// Adds the slab to `stack`. Unless it is the chunk's last, returns the run and what the stream decodes to.
-    pub fn apply(&self, stack: &mut Stack, run: Run) -> Result<Option<(Run, Vec<u8>)>> {
-        let mut run = match run.directions & self.directions {
-            directions if directions != 0 && !self.may_have_covered(directions) => Run { directions, ..run },
-            _ => Run { directions: self.directions, slabs: Vec::new() },
-        };
-        let (axis, is_backward) = first_of(run.directions);
+    /// Adds the slab to `layers` and `slabs`. Unless it is the chunk's last, returns what the layers decode to.
+    fn merge(&self, layers: &mut Layers, directions: u64, slabs: &mut Vec<Slab>) -> Result<Option<Vec<u8>>> {
+        let (axis, is_backward) = first_of(directions);
         let (start, end) = (self.region.origin[axis], self.region.origin[axis] + self.region.shape[axis]);
         let is_last = if is_backward { start == 0 } else { end == self.chunk.layout.shape()[axis] };
 
         let mut slab = Slab {
             region: self.region.clone(),
             layers: 0,
-            pins: self.survivors.pins.clone(),
-            shares: self.survivors.shares,
-            generations: Vec::new(),
+            exact_cells: self.inherited.few.clone(),
+            spent: self.inherited.spent,
+            earlier_layers: Vec::new(),
         };
-        while let Some(old) =
-            run.slabs.pop_if(|old| is_last || old.region.shape[axis] <= slab.region.shape[axis])
+        while let Some(old) = slabs.pop_if(|old| is_last || old.region.shape[axis] <= slab.region.shape[axis])
         {
-            stack.container.layers.truncate(stack.container.layers.len() - old.layers);
+            layers.container.layers.truncate(layers.container.layers.len() - old.layers);
             slab.region = slab.region.hull(&old.region);
-            slab.shares += old.shares;
-            slab.pins.extend(old.pins);
-            slab.generations.extend(old.generations);
+            slab.spent += old.spent;
+            slab.exact_cells.extend(old.exact_cells);
+            slab.earlier_layers.extend(old.earlier_layers);
         }
 
-        let (below, background) = (stack.container.layers.len(), stack.container.background);
+        let (below, background) = (layers.container.layers.len(), layers.container.background);
         let history = unwritten(&self.written.source(None), &slab.region, background);
-        let settings = charged(self.chunk.settings, slab.shares, slab.region.count());
-        stack.container.stamp =
-            (!is_last).then(|| self.chunk.digest(self.region, stack.container.stamp.unwrap_or(0)));
-        stack.add(self.written.source(history.as_deref()), &slab.region, &settings)?;
-        let layer = Arc::new(owned(stack.container.layers[below].clone()));
-        if is_last && slab.generations.is_empty() {
-            stack.pin(self.chunk, &slab.pins);
+        let settings = tightened(self.chunk.settings, slab.spent, slab.region.count());
+        layers.container.stamp = match layers.container.stamp {
+            _ if is_last => Stamp::None,
+            Stamp::Digest(earlier) => Stamp::Digest(self.chunk.digest(self.region, earlier)),
+            _ => Stamp::Digest(self.chunk.digest(self.region, 0)),
+        };
+        layers.add(self.written.source(history.as_deref()), &slab.region, &settings)?;
+        let layer = Arc::new(owned(layers.container.layers[below].clone()));
+        if is_last && slab.earlier_layers.is_empty() {
+            layers.add_exact(self.chunk, &slab.exact_cells);
             return Ok(None);
         }
 
-        let mut shown = self.chunk.values.to_vec();
-        self.paint(&layer, background, &mut shown)?;
-        let strays = self.strays(&slab, background, Chunk { values: &shown, ..self.chunk })?;
-        for (cells, from) in [(&strays, self.written), (&slab.pins, self.chunk)] {
+        let mut decoded = self.chunk.values.to_vec();
+        self.paint(&layer, background, &mut decoded)?;
+        let drifted = self.drifted(&slab, background, Chunk { values: &decoded, ..self.chunk })?;
+        for (cells, from) in [(&drifted, self.written), (&slab.exact_cells, self.chunk)] {
             for bytes in cells.iter().map(|&cell| from.bytes_of(cell..cell + 1)) {
-                shown[bytes.clone()].copy_from_slice(&from.values[bytes]);
+                decoded[bytes.clone()].copy_from_slice(&from.values[bytes]);
             }
         }
-        stack.pin(Chunk { values: &shown, ..self.chunk }, &[&strays[..], &slab.pins].concat());
-        slab.layers = stack.container.layers.len() - below;
-        slab.generations.extend(allowed_error(self.chunk.settings, 1.0).map(|_| layer));
-        run.slabs.push(slab);
-        Ok((!is_last).then_some((run, shown)))
+        layers
+            .add_exact(Chunk { values: &decoded, ..self.chunk }, &[&drifted[..], &slab.exact_cells].concat());
+        slab.layers = layers.container.layers.len() - below;
+        slab.earlier_layers.extend(allowed_error(self.chunk.settings, 1.0).map(|_| layer));
+        slabs.push(slab);
+        Ok((!is_last).then_some(decoded))
     }
 
     /// Whether the write may have reached back over the last slice. That leaves no trace if the slice reads
@@ -93,8 +121,7 @@ impl Append<'_> {
         slice.origin[axis] =
             if is_backward { slice.origin[axis] + slice.shape[axis] } else { slice.origin[axis] - 1 };
         slice.shape[axis] = 1;
-        let corner =
-            self.chunk.layout.shape().iter().zip(&slice.origin).fold(0, |cell, (n, at)| cell * n + at);
+        let corner = self.chunk.cell_at(|axis| slice.origin[axis]);
         self.chunk.settings.target.is_mean()
             && self.chunk.value(corner).fract() == 0.0
             && self.chunk.holds_only(&slice, &[self.chunk.bits(corner)])
@@ -115,10 +142,10 @@ impl Append<'_> {
     /// Cells that are given the very values that they read as look untouched. By accident that happens to
     /// plateaus: zeros, and the ends of a layer's range. So a cell stays within a pointwise bound of each
     /// such value that it has read as. These are the cells of `merged` that do not.
-    fn strays(&self, slab: &Slab, background: u64, merged: Chunk) -> Result<Vec<usize>> {
+    fn drifted(&self, slab: &Slab, background: u64, merged: Chunk) -> Result<Vec<usize>> {
         let (element, shape) = (merged.layout.element(), merged.layout.shape());
-        let (mut strays, mut earlier) = (Vec::new(), Vec::new());
-        for layer in &slab.generations {
+        let (mut drifted, mut earlier) = (Vec::new(), Vec::new());
+        for layer in &slab.earlier_layers {
             earlier.resize(merged.values.len(), 0);
             self.paint(layer, background, &mut earlier)?;
             let mut values = Vec::with_capacity(layer.region.count());
@@ -148,10 +175,10 @@ impl Append<'_> {
                     allowed_error(merged.settings, value)
                         .is_some_and(|allowed| (merged.value(cell) - value).abs() > allowed)
                 };
-                strays.extend(plateaus.filter(is_far).map(|(cell, _)| cell));
+                drifted.extend(plateaus.filter(is_far).map(|(cell, _)| cell));
             });
         }
-        Ok(strays)
+        Ok(drifted)
     }
 }
 

@@ -1,22 +1,22 @@
-//! A stream's layers: which of their cells may carry error, and which have spent their share of it.
+//! A stream's layers: which of their cells may carry error, and which have spent their part of a mean error budget.
 
 use super::chunk::{Chunk, hull};
 use crate::codec::array::{Layout, Region};
 use crate::codec::encode::{KEPT, SPENT, Settings, Source, Target, add_layer, encode_spent, splits};
 use crate::codec::format::brick::{Brick, Role};
-use crate::codec::format::{Container, Layer};
-use crate::error::Result;
+use crate::codec::format::{Container, Layer, Stamp};
+use crate::error::{Error, Result};
 use std::borrow::Cow;
 
 /// Beside [`KEPT`] and [`SPENT`]: a later brick writes this cell.
 const HIDDEN: u8 = 4;
 
 #[derive(Clone)]
-pub struct Stack<'a> {
+pub struct Layers<'a> {
     pub container: Container<'a>,
-    /// Cells that may carry error and have spent their shares, whatever the bricks say. A stream holds
+    /// Cells that may carry error and have spent their budget, whatever the bricks say. A stream holds
     /// this box as a first layer of one empty brick.
-    pub doubt: Option<Region>,
+    pub tainted: Option<Region>,
 }
 
 pub fn owned(layer: Layer) -> Layer<'static> {
@@ -24,41 +24,46 @@ pub fn owned(layer: Layer) -> Layer<'static> {
     Layer { region: layer.region, splits: layer.splits, bricks }
 }
 
-impl<'a> Stack<'a> {
+impl<'a> Layers<'a> {
     pub fn parse(stream: &'a [u8]) -> Result<Self> {
         let mut container = Container::parse(stream)?;
-        let has_doubt = container
+        let is_tainted = container
             .layers
             .first()
             .is_some_and(|first| matches!(&first.bricks[..], [only] if only.is_empty()));
-        let doubt = has_doubt.then(|| container.layers.remove(0).region);
-        Ok(Self { container, doubt })
+        let tainted = is_tainted.then(|| container.layers.remove(0).region);
+        Ok(Self { container, tainted })
     }
 
     pub fn to_bytes(&self) -> Vec<u8> {
-        let Some(doubt) = &self.doubt else { return self.container.to_bytes() };
+        let Some(tainted) = &self.tainted else { return self.container.to_bytes() };
         let mut container = self.container.clone();
-        container.layers.insert(0, Layer::single(doubt.clone(), Cow::Borrowed(&[])));
+        container.layers.insert(0, Layer::single(tainted.clone(), Cow::Borrowed(&[])));
         container.to_bytes()
     }
 
+    pub fn decode(&self, threads: usize) -> Result<Vec<u8>> {
+        let len = self.container.layout.byte_len();
+        let mut values = bytemuck::allocation::try_zeroed_vec(len).map_err(|()| Error::OutOfMemory(len))?;
+        self.container.decode(&mut values, 1.0, threads)?;
+        Ok(values)
+    }
+
     /// The box outside which every cell is plain background.
-    pub fn hull(&self) -> Option<Region> {
-        hull(self.container.layers.iter().map(|layer| &layer.region).chain(&self.doubt))
+    pub fn data_box(&self) -> Option<Region> {
+        hull(self.container.layers.iter().map(|layer| &layer.region).chain(&self.tainted))
     }
 
-    /// The box of the cells that may carry error, or have lent their share of it.
-    pub fn lossy_hull(&self) -> Option<Region> {
-        let is_lossy = |(region, bytes): (Region, &[u8])| {
-            Brick::parse(bytes, self.container.layout.element(), region.brick_shape())
-                .is_ok_and(|brick| brick.is_lossy())
-        };
-        let lossy = self.container.layers.iter().filter(|layer| layer.tiles().any(is_lossy));
-        hull(lossy.map(|layer| &layer.region).chain(&self.doubt))
+    /// The box of the cells that may carry error, or have lent their budget to others.
+    pub fn lossy_box(&self) -> Option<Region> {
+        let lossy =
+            self.container.layers.iter().filter(|layer| layer.is_lossy(self.container.layout.element()));
+        hull(lossy.map(|layer| &layer.region).chain(&self.tainted))
     }
 
-    pub fn widen_doubt(&mut self, region: Option<&Region>) {
-        self.doubt = hull(self.doubt.iter().chain(region));
+    /// Widens the tainted box to hold `region`.
+    pub fn taint(&mut self, region: Option<&Region>) {
+        self.tainted = hull(self.tainted.iter().chain(region));
     }
 
     /// 1 for each cell whose value may carry error.
@@ -75,7 +80,7 @@ impl<'a> Stack<'a> {
             }
             region.scatter(shape, &region.in_c_order(&flags, 1), None, &mut lossy, 1);
         }
-        self.doubt.iter().for_each(|doubt| doubt.for_each_run(shape, |run| lossy[run].fill(1)));
+        self.tainted.iter().for_each(|tainted| tainted.for_each_run(shape, |run| lossy[run].fill(1)));
         Ok(lossy)
     }
 
@@ -106,15 +111,15 @@ impl<'a> Stack<'a> {
                         let bits = element.bits_at(values, cell);
                         *flags & HIDDEN != 0 || element.value_of(bits).is_finite() && !missing.contains(&bits)
                     };
-                    let had_share = role != Role::Exact || exact.as_deref().is_some_and(was_measured);
+                    let had_budget = role != Role::Exact || exact.as_deref().is_some_and(was_measured);
                     if role != Role::Gap {
-                        *flags |= HIDDEN | if spends && had_share { SPENT } else { 0 };
+                        *flags |= HIDDEN | if spends && had_budget { SPENT } else { 0 };
                     }
                 }
                 region.scatter(shape, &region.in_c_order(&flags, 1), None, history, 1);
                 match (shows, spends) {
                     (false, false) => layer.bricks[index] = Cow::Borrowed(&[]),
-                    (false, true) if !has_gaps => layer.bricks[index] = Cow::Owned(receipt(old.layout)?),
+                    (false, true) if !has_gaps => layer.bricks[index] = Cow::Owned(placeholder(old.layout)?),
                     _ => {}
                 }
             }
@@ -126,7 +131,7 @@ impl<'a> Stack<'a> {
     /// Codes `region` as one more layer. A size target has paid for the layers below.
     pub fn add(&mut self, source: Source, region: &Region, settings: &Settings) -> Result<()> {
         let paid = match settings.target {
-            Target::Bits(_) => Container { stamp: None, ..self.container.clone() }.to_bytes().len(),
+            Target::Bits(_) => Container { stamp: Stamp::None, ..self.container.clone() }.to_bytes().len(),
             _ => 0,
         };
         let stream = add_layer(&self.container, source, region, settings, paid);
@@ -137,7 +142,7 @@ impl<'a> Stack<'a> {
     }
 
     /// Stores these cells bit for bit in one more layer, as values that may carry error.
-    pub fn pin(&mut self, chunk: Chunk, cells: &[usize]) {
+    pub fn add_exact(&mut self, chunk: Chunk, cells: &[usize]) {
         if cells.is_empty() {
             return;
         }
@@ -151,16 +156,16 @@ impl<'a> Stack<'a> {
         let splits = splits(&region, &Settings::new(Target::Lossless), false);
         let brick = |tile: Region| {
             let cells = chunk.source(Some(&history)).cells(&tile);
-            let has_pins = cells.history.as_ref().is_some_and(|history| history.contains(&0));
-            Cow::Owned(if has_pins { encode_spent(&cells) } else { Vec::new() })
+            let has_any = cells.history.as_ref().is_some_and(|history| history.contains(&0));
+            Cow::Owned(if has_any { encode_spent(&cells) } else { Vec::new() })
         };
         let bricks = region.tiles(&splits).map(brick).collect();
         self.container.layers.push(Layer { region, splits, bricks });
     }
 }
 
-/// A brick of a few bytes, to stand for a hidden one whose shares are still spent.
-fn receipt(like: &Layout) -> Result<Vec<u8>> {
+/// A brick of a few bytes, to stand for a hidden one whose cells' budget is still spent.
+fn placeholder(like: &Layout) -> Result<Vec<u8>> {
     let (layout, zero) = (Layout::new(like.element(), &[1])?, vec![0; like.element().size()]);
     Ok(encode_spent(&Source { layout: &layout, bytes: &zero, history: None }.cells(&Region::whole(&[1]))))
 }
