@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
+use super::advice::{Advice, Remedies};
 use super::conventions::Meaning;
 use super::encoder::Encoder;
 use super::grid::Tiling;
@@ -62,6 +63,9 @@ pub struct Job {
     pub checker: Option<Checker>,
     measured: Measured,
     pub warnings: Vec<Warning>,
+    /// The place among them of the one about the errors.
+    pub(super) harm: Option<usize>,
+    advice: Option<Advice>,
     /// What the writer adds to the notes.
     pub remark: &'static str,
 }
@@ -121,6 +125,8 @@ impl Job {
             checker: None,
             measured: Measured::default(),
             warnings: Vec::new(),
+            harm: None,
+            advice: None,
             remark: "",
         }
     }
@@ -232,6 +238,12 @@ impl Job {
         self.stream_bytes += findings.stream_bytes;
         self.zero_trial = [0, 1].map(|side| self.zero_trial[side] + findings.zero_trial[side]);
         self.measured.merge(findings.measured);
+        if let Some((place, next)) = self.harm.zip(findings.advice) {
+            let advice = self.advice.take().into_iter().fold(next, Advice::merge);
+            (self.warnings[place].remedy, self.warnings[place].ratio) =
+                (Some(advice.remedy.clone()), Some(advice.ratio()));
+            self.advice = Some(advice);
+        }
     }
 
     /// Gives up the filter if its streams take more room than the original. Tells whether it did.
@@ -248,13 +260,16 @@ impl Job {
         true
     }
 
-    /// Fails if the measured errors break a promise, and warns of any other harm.
-    pub fn conclude(&mut self) -> Result<()> {
-        if let Some(checker) = &self.checker {
-            checker.ensure_kept(&self.subject.name, &self.measured.errors)?;
-            self.warnings.extend(checker.harm(&self.measured));
-        }
-        Ok(())
+    /// Fails if the measured errors break a promise. If they do other harm, it adds a warning, and gives a
+    /// pass that finds a remedy for that.
+    pub fn conclude(&mut self) -> Result<Option<Pass>> {
+        let Some(checker) = &self.checker else { return Ok(None) };
+        checker.ensure_kept(&self.subject.name, &self.measured.errors)?;
+        let Some(harm) = checker.harm(&self.measured) else { return Ok(None) };
+        let (remedies, tiling) = Remedies::new(&self.subject, &harm);
+        self.harm = Some(self.warnings.len());
+        self.warnings.push(Warning::new(harm.problem));
+        Ok(Some(Pass { tiling, work: Work::Advise(remedies.into()) }))
     }
 
     /// The new text of the attribute that states the bound, if the variable is to have one.

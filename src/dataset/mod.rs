@@ -7,6 +7,7 @@
 //! 3. Start a [`Job`] for each, and feed the boxes that each of its passes names to [`Pass::run`].
 //! 4. Store the streams, and print [`Job::report`].
 
+mod advice;
 mod cautions;
 pub mod chunks;
 pub mod conventions;
@@ -18,9 +19,11 @@ mod moments;
 pub mod numbers;
 pub mod options;
 mod pass;
+mod patterns;
 pub mod plan;
 pub mod policy;
 pub mod report;
+mod sample;
 mod slices;
 mod source;
 pub mod statistics;

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
+use super::advice::{Advice, Remedies};
 use super::encoder::{Encoder, decode};
 use super::grid::{Region, Tiling};
 use super::metrics::{Checker, Measured};
@@ -27,6 +28,7 @@ pub(super) enum Work {
     Survey(Statistics),
     Pool(Encoder),
     Encode(Box<Encoding>),
+    Advise(Box<Remedies>),
 }
 
 #[derive(Serialize, Deserialize)]
@@ -59,6 +61,7 @@ pub struct Findings {
     /// The sizes with zeros kept and without.
     pub(super) zero_trial: [u64; 2],
     pub(super) measured: Measured,
+    pub(super) advice: Option<Advice>,
 }
 
 impl From<Measured> for Findings {
@@ -77,6 +80,7 @@ impl Pass {
                 let demand = encoder.demand(region, values)?;
                 findings.demand = Some((region.origin.clone(), bytemuck::bytes_of(&demand).into()));
             }
+            Work::Advise(remedies) => findings.advice = remedies.try_on(region, values),
             Work::Encode(encoding) => return encoding.run(region, values),
         }
         Ok(Output { stream: None, findings })

@@ -7,7 +7,9 @@ use super::conventions::{Meaning, Reading};
 use super::encoder::is_within_reach;
 use super::numbers::bits_of;
 use super::options::{Options, can_pool, follows_data, takes_floor};
+use super::patterns::{self, Rise};
 use super::policy::Request;
+use super::sample::Sample;
 use super::slices;
 use super::source::Source;
 use super::statistics::Statistics;
@@ -15,8 +17,6 @@ use crate::{ElementType, Settings, Target};
 
 /// From this share on, zeros are a state of their own, such as dry cells, and no mere crossings.
 const MANY_ZEROS: f64 = 0.02;
-/// Floats that are all whole, and span no more than this, are likely to be classes.
-const MOST_CLASSES: f64 = 32.0;
 
 /// One variable, and all that is known of it before its values are read.
 #[derive(Clone, Serialize, Deserialize)]
@@ -43,6 +43,8 @@ pub struct Plan {
     pub meaning: Meaning,
     pub chunk: Vec<usize>,
     pub is_pooled: bool,
+    /// Where its values never fall, and so should not once they are compressed.
+    pub rise: Option<Rise>,
     /// What was decided without being asked, for the report.
     pub notes: Vec<String>,
 }
@@ -59,6 +61,7 @@ impl Plan {
             meaning: meaning.clone(),
             chunk: Vec::new(),
             is_pooled: false,
+            rise: None,
             notes: Vec::from_iter((!why.is_empty()).then(|| why.into())),
         };
         plan.choose_mark(subject, meaning.marks.iter().copied());
@@ -68,7 +71,15 @@ impl Plan {
 
     /// The plan for a variable that may take a target.
     pub fn new(subject: &Subject, meaning: &Meaning, target: Target, statistics: &Statistics) -> Self {
-        if let Some(why) = reason_to_stay_exact(&subject.request, meaning, statistics) {
+        if meaning.disputed_limits.iter().any(|&limit| statistics.low < limit && limit < statistics.high) {
+            return Self::lossless(
+                subject,
+                meaning,
+                "in doubt: its valid range may be in packed or in physical units",
+            );
+        }
+        let sample = statistics.sample.as_ref().map(Sample::to_array);
+        if let Some(why) = patterns::doubt(subject, meaning, statistics, sample.as_ref()) {
             return Self::lossless(subject, meaning, &why);
         }
         let (options, mut plan) = (&subject.request.options, Self::lossless(subject, meaning, ""));
@@ -86,6 +97,7 @@ impl Plan {
         plan.is_pooled =
             options.pool && can_pool(plan.settings.target) && !subject.reading.variable.values.is_complex();
         plan.notes.extend(plan.is_pooled.then(|| "pooled".into()));
+        plan.rise = sample.and_then(|sample| patterns::rise(&subject.reading, meaning, &sample));
         let has_scales = follows_data(plan.settings.target) && !plan.is_pooled;
         plan.choose_chunk(subject, has_scales.then_some(statistics));
         plan
@@ -155,7 +167,8 @@ impl Plan {
         }
         fixed.extend(shape[source.rank..].iter().copied().map(Some));
         if let Some(statistics) = statistics.filter(|_| !reading.keeps_chunks) {
-            self.notes.extend(slices::separate(subject, self.settings.target, statistics, &mut fixed));
+            let notes = slices::separate(subject, self, statistics, &mut fixed);
+            self.notes.extend(notes);
         }
         self.chunk = fit(shape, &fixed, options.access);
     }
@@ -166,20 +179,6 @@ impl Plan {
             bits_of(self.meaning.element, &source.fill).inspect(|&bits| self.meaning.add_mark(bits));
         }
     }
-}
-
-fn reason_to_stay_exact(request: &Request, meaning: &Meaning, statistics: &Statistics) -> Option<String> {
-    let Statistics { low, high, .. } = *statistics;
-    if meaning.disputed_limits.iter().any(|&limit| low < limit && limit < high) {
-        return Some("in doubt: its valid range may be in packed or in physical units".into());
-    }
-    let are_classes = statistics.is_whole && low < high && high - low <= MOST_CLASSES;
-    (are_classes
-        && meaning.element.is_float()
-        && !meaning.is_packed()
-        && !request.is_named
-        && !request.options.integers)
-        .then(|| "in doubt: a few whole numbers, like classes; name it or give --integers".into())
 }
 
 /// The bound on stored values that keeps a bound on physical ones.

@@ -25,15 +25,17 @@ pub struct Warning {
     pub problem: String,
     /// Options that would end it, as `--var` takes them.
     pub remedy: Option<String>,
+    /// The compression ratio that a sample had under them.
+    pub ratio: Option<f64>,
 }
 
 impl Warning {
     pub fn new(problem: impl Into<String>) -> Self {
-        Self { problem: problem.into(), remedy: None }
+        Self { problem: problem.into(), remedy: None, ratio: None }
     }
 
     pub fn with_remedy(problem: String, remedy: String) -> Self {
-        Self { problem, remedy: Some(remedy) }
+        Self { problem, remedy: Some(remedy), ratio: None }
     }
 
     /// The line to show for the variable of this name.
@@ -45,25 +47,25 @@ impl Warning {
     }
 
     /// The problem, and what to type.
-    pub fn advice(&self, name: &str, interface: Interface) -> String {
-        let Self { problem, remedy: Some(remedy) } = self else { return self.problem.clone() };
+    fn advice(&self, name: &str, interface: Interface) -> String {
+        let Self { problem, remedy: Some(remedy), ratio } = self else { return self.problem.clone() };
         let advice = match interface {
             Interface::Repack => {
                 format!("Give --var {}, or --exclude {}", quoted(&format!("{name}:{remedy}")), quoted(name))
             }
             Interface::Flags => {
-                let flags = remedy.split(',').filter(|&option| option != "floor=0");
-                let flags: Vec<String> =
-                    flags.map(|option| format!("--{}", option.replace('=', " "))).collect();
-                format!(
-                    "Give {}{}",
-                    flags.join(" "),
-                    if remedy.contains("floor=0") { " with no --floor" } else { "" }
-                )
+                let flag = |option: &str| match option.split_once('=') {
+                    Some((key, "0" | "False")) if key != "per" => format!("and no --{key}"),
+                    _ => format!("--{}", option.replace('=', " ")),
+                };
+                format!("Give {}", remedy.split(',').map(flag).collect::<Vec<_>>().join(" "))
             }
             Interface::Python => format!("Try {}", as_keywords(remedy)),
         };
-        format!("{problem}. {advice}")
+        let cost = ratio
+            .map(|ratio| format!(" The remedy gives samples a ratio of {ratio:.1}."))
+            .unwrap_or_default();
+        format!("{problem}.{cost} {advice}")
     }
 }
 
@@ -73,7 +75,7 @@ pub fn as_keywords(list: &str) -> String {
         let (key, value) = option.split_once('=').unwrap_or((option, "True"));
         let value = match value {
             "0" if key == "floor" => "None".into(),
-            _ if value == "True" || value.parse::<f64>().is_ok() => value.into(),
+            _ if matches!(value, "True" | "False") || value.parse::<f64>().is_ok() => value.into(),
             _ => format!("{value:?}"),
         };
         format!("{}={value}", key.replace('-', "_"))

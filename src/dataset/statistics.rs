@@ -6,6 +6,7 @@ use super::conventions::{Meaning, Reading};
 use super::grid::Region;
 use super::moments::{Columns, Moments};
 use super::numbers::values;
+use super::sample::Sample;
 use crate::codec::array::Number;
 use crate::with_element;
 
@@ -13,6 +14,9 @@ use crate::with_element;
 const MOST_SLICES: usize = 1024;
 /// The filter can protect two values, so it is enough to know that there are more.
 const MOST_UNMEASURED: usize = 3;
+/// Where each slice has so many rows, one in `ROW_STEP` tells enough of its scale.
+const PLENTY_OF_ROWS: usize = 64;
+const ROW_STEP: usize = 5;
 /// So many values stay in the cache as doubles.
 const BLOCK_VALUES: usize = 4096;
 
@@ -35,6 +39,10 @@ pub struct Statistics {
     pub(super) unmeasured: Vec<u64>,
     /// For each axis, the moments of each slice. A long axis has none.
     pub(super) slices: Vec<Vec<Moments>>,
+    /// They come from one row in so many, along diagonals, which cross every slice.
+    row_step: usize,
+    /// Complex values have none.
+    pub(super) sample: Option<Sample>,
 }
 
 impl Statistics {
@@ -42,6 +50,10 @@ impl Statistics {
     pub fn new(reading: &Reading, meaning: &Meaning, with_slices: bool) -> Self {
         let (zero, shape) = (-meaning.offset / meaning.scale, &reading.variable.shape);
         let slices = |&len: &usize| vec![Moments::default(); if len <= MOST_SLICES { len } else { 0 }];
+        let outer = &shape[..shape.len().saturating_sub(1)];
+        let rows = outer.iter().fold(1usize, |rows, &len| rows.saturating_mul(len));
+        let rows_per_slice =
+            rows / outer.iter().copied().filter(|&len| len <= MOST_SLICES).fold(1, usize::max);
         Self {
             meaning: meaning.clone(),
             parts: if reading.variable.values.is_complex() { 2 } else { 1 },
@@ -55,6 +67,8 @@ impl Statistics {
             is_whole: true,
             moments: Moments::default(),
             unmeasured: Vec::new(),
+            row_step: if rows_per_slice >= PLENTY_OF_ROWS { ROW_STEP } else { 1 },
+            sample: Sample::new(shape).filter(|_| !reading.variable.values.is_complex()),
             slices: shape.iter().filter(|_| with_slices && shape.len() > 1).map(slices).collect(),
         }
     }
@@ -84,6 +98,7 @@ impl Statistics {
             }
         });
         self.zeros += zeros as u64;
+        self.sample.iter_mut().for_each(|sample| sample.add(region, bytes, &self.meaning));
         if !self.slices.is_empty() && !bytes.is_empty() {
             self.add_slices(region, bytes);
         }
@@ -100,24 +115,32 @@ impl Statistics {
     }
 
     fn add_slices(&mut self, region: &Region, bytes: &[u8]) {
-        let (last, stored) = (region.extent.len() - 1, self.meaning.unscaled());
-        let (row_len, mut index) = (region.extent[last] * self.parts, vec![0; last]);
+        let (last, stored, row_step) = (region.extent.len() - 1, self.meaning.unscaled(), self.row_step);
+        let (row_len, mut taken) = (region.extent[last] * self.parts, Vec::new());
         let mut columns = Columns::new(if self.slices[last].is_empty() { 0 } else { row_len });
-        let block_bytes = BLOCK_VALUES.next_multiple_of(row_len) * stored.element.size();
-        for block in bytes.chunks(block_bytes) {
-            for row in stored.physical_values(block).chunks_exact(row_len) {
-                columns.add(row);
-                let moments = Moments::of_finite(row);
-                for (axis, at) in index.iter().enumerate() {
-                    if let Some(slice) = self.slices[axis].get_mut(region.origin[axis] + at) {
-                        slice.merge(&moments);
-                    }
-                }
-                for (at, len) in index.iter_mut().zip(&region.extent).rev() {
-                    *at = (*at + 1) % len;
-                    if *at > 0 {
-                        break;
-                    }
+        // The index of a row on each axis but the last, from the innermost on.
+        let indices = |row: usize| {
+            (0..last).rev().scan(row, |rest, axis| {
+                let at = region.origin[axis] + *rest % region.extent[axis];
+                *rest /= region.extent[axis];
+                Some((axis, at))
+            })
+        };
+        let is_taken = |&(row, _): &(usize, &[u8])| {
+            indices(row).map(|(_, at)| at).sum::<usize>().is_multiple_of(row_step)
+        };
+        let mut rows =
+            bytes.chunks_exact(row_len * stored.element.size()).enumerate().filter(is_taken).peekable();
+        while rows.peek().is_some() {
+            let block = Vec::from_iter(rows.by_ref().take(BLOCK_VALUES.div_ceil(row_len)));
+            taken.clear();
+            block.iter().for_each(|(_, row)| taken.extend_from_slice(row));
+            for (&(row, _), values) in block.iter().zip(stored.physical_values(&taken).chunks_exact(row_len))
+            {
+                columns.add(values);
+                let moments = Moments::of_finite(values);
+                for (axis, at) in indices(row) {
+                    self.slices[axis].get_mut(at).into_iter().for_each(|slice| slice.merge(&moments));
                 }
             }
         }
@@ -132,6 +155,7 @@ impl Statistics {
         (self.low, self.high) = (self.low.min(other.low), self.high.max(other.high));
         self.is_whole &= other.is_whole;
         self.moments.merge(&other.moments);
+        self.sample.iter_mut().zip(&other.sample).for_each(|(own, other)| own.merge(other));
         self.add_unmeasured(other.unmeasured.iter().copied());
         let slices = self.slices.iter_mut().flatten().zip(other.slices.iter().flatten());
         slices.for_each(|(own, other)| own.merge(other));

@@ -64,11 +64,11 @@ fn a_chunk_is_told_the_marks_that_matter_in_it() {
 fn ruin_is_told_from_a_fair_error() {
     let (shape, calm) = ([4, 40, 50], waves(8000));
     let problem = |values: &[f32], error: f32| {
-        let checker = planned(&shape, values, "psnr=40").checker.unwrap();
+        let checker = planned(&shape, values, "psnr=40,chunks=4x40x50").checker.unwrap();
         let result: Vec<f32> = values.iter().map(|value| value + error).collect();
         let [before, after] = [values, &result].map(bytemuck::cast_slice);
         let measured = checker.check(&Region::whole(&shape), before, after);
-        checker.harm(&measured).map(|warning| warning.problem).unwrap_or_default()
+        checker.harm(&measured).map(|harm| harm.problem).unwrap_or_default()
     };
     let (mut peak, mut quiet) = (calm.clone(), calm.clone());
     peak[77] = 1e4;
@@ -88,5 +88,25 @@ fn a_list_of_options_changes_the_general_ones() {
     for (list, cause) in [("rmse=1,psnr=2", "two targets"), ("rmse=0,5", "decimal point"), ("flor=1", "flor")]
     {
         assert!(general.with(list).unwrap_err().to_string().contains(cause), "{list}");
+    }
+}
+
+#[test]
+fn a_plan_does_not_depend_on_the_boxes_of_the_survey() {
+    let (shape, waves) = ([70, 9, 80, 7], waves(70 * 9 * 80 * 7));
+    let uneven = Vec::from_iter(waves.iter().zip(0..).map(|(v, i)| v * 0.3f32.powi(i / 560 % 9)));
+    let repeated = Vec::from_iter((0..waves.len()).map(|i| waves[i % 5040]));
+    for (values, note) in [(uneven, "along axis 1 has its own scale"), (repeated, "constant along axis 0")] {
+        for tile in [[1, 9, 80, 7], [70, 9, 80, 7], [33, 2, 17, 3]] {
+            let mut job = Job::new(subject(&shape, &[], "psnr=50"), Writer::File).unwrap();
+            let pass = job.prepare().unwrap().unwrap();
+            for region in Region::whole(&shape).tiles(&tile) {
+                let part = region.cut(&Region::whole(&shape), bytemuck::cast_slice(&values), 4).unwrap();
+                job.absorb(pass.run(&region, &part).unwrap().findings);
+            }
+            job.end_pass().unwrap();
+            assert!(job.notes()[0].contains(note), "{tile:?}: {:?}", job.notes());
+            assert_eq!(job.plan().unwrap().chunk, planned(&shape, &values, "psnr=50").plan().unwrap().chunk);
+        }
     }
 }

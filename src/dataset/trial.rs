@@ -7,7 +7,7 @@ use super::encoder::decode;
 use super::grid::Region;
 use super::job::{Job, Writer};
 use super::plan::{Plan, Subject};
-use super::report::{Interface, joined, sizes};
+use super::report::{joined, sizes};
 use super::text::target_name;
 use super::{idle_options, refuse};
 use crate::Result;
@@ -48,7 +48,7 @@ pub struct Trial {
 }
 
 impl Trial {
-    /// Plans and encodes the samples as if they were the whole variable.
+    /// Plans and encodes the samples as if they were the whole variable. It seeks no remedy for any harm.
     pub fn run(subject: &Subject, samples: &[Sample]) -> Result<Self> {
         let mut subject = subject.clone();
         (subject.request.options.pool, subject.source.fills_gaps) = (false, false);
@@ -90,9 +90,9 @@ impl Trial {
     }
 
     /// The sizes for the whole variable, the errors, and what one map and one series cost to read.
-    pub fn report(&self, interface: Interface) -> Value {
+    pub fn report(&self) -> Value {
         let (Self { job, sampled, .. }, variable) = (self, &self.job.subject.reading.variable);
-        let problems = job.warnings.iter().map(|warning| warning.advice(&job.subject.name, interface));
+        let problems = job.warnings.iter().map(|warning| warning.problem.clone());
         let costs = job.plan().map(|plan| read_costs(&variable.shape, &plan.chunk)).unwrap_or_default();
         joined([
             json!({ "target": job.subject.request.options.target.map(target_name) }),

@@ -240,7 +240,11 @@ def with_peak():
 
 RUINS = {
     "a peak": (with_peak(), "--psnr=60"),
-    "along axis 0": ((WARM - 280) * np.logspace(0, -5, 12, dtype="f4")[:, None, None], "--psnr=60"),
+    "along axis 0": (
+        (WARM - 280) * np.logspace(0, -5, 12, dtype="f4")[:, None, None],
+        "--psnr=60 --chunks=12,40,50",
+    ),
+    "running total": (np.cumsum(RAIN[::-1], 0), "--psnr=50"),
     "along axis 2": ((WARM[..., :6] - 280) * np.float32([1, 1, 1, 1, 1, 1e-3]), "--max-error=0.1"),
     "too wide": (WARM * np.float32(1e-4), "--max-error=0.1"),
 }
@@ -251,10 +255,10 @@ RUINS = {
 def test_ruin_gets_a_warning_whose_advice_ends_it(cause, dry):
     data, target = RUINS[cause]
     write_tree("in.h5", {"the field": data, "fair": WARM})
-    (warning,) = warned("repack", "in.h5", "out.h5", target, *dry)["warnings"]
-    assert warning.startswith("/the field: ") and cause in warning
+    (warning,) = warned("repack", "in.h5", "out.h5", *target.split(), *dry)["warnings"]
+    assert warning.startswith("/the field: ") and cause in warning and "a ratio of" in warning
     for advice in warning.split(". Give ")[1].split(", or "):
-        assert repack(target, "--force", *dry, *shlex.split(advice))["/fair"]["lossy"]
+        assert repack(*target.split(), "--force", *dry, *shlex.split(advice))["/fair"]["lossy"]
 
 
 def test_a_quiet_row_at_a_pole_is_no_ruin():

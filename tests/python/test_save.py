@@ -322,6 +322,8 @@ def test_the_workers_of_a_cluster_compress(tmp_path, monkeypatch):
             h5z_tucker.save(
                 lazy, tmp_path / name, zarr_format=zarr_format, rmse=0.1, effort="fast", pool=True
             )
+        # The client tries the remedies, on a few samples.
+        monkeypatch.undo()
         with pytest.warns(TuckerWarning, match="too wide"):
             h5z_tucker.save(lazy[{"time": slice(9)}], tmp_path / "ruined.zarr", max_error=100)
     for name in ("3.zarr", "2.zarr", "out.nc"):

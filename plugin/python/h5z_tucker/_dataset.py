@@ -160,8 +160,7 @@ class Job(_native.Handle):
 
     def prepare(self, threads: int) -> None:
         while found := self.ask("prepare"):
-            for _ in self._run(found, threads):
-                pass
+            list(self._run(found, threads))
         if found := self.ask("plan", earlier_note=_text(self.node.attributes.get("lossy_compression", ""))):
             words, chunk, note = found
             self.plan = Plan(from_cd_values(words), tuple(chunk), {"lossy_compression": note} if note else {})
@@ -180,7 +179,9 @@ class Job(_native.Handle):
 
     def conclude(self) -> list[str]:
         """Raises if a bound was broken, and gives the warnings after issuing them."""
-        for message in (messages := self.ask("conclude")):
+        if found := self.ask("conclude"):
+            list(self._run(found, 1))
+        for message in (messages := self.ask("warnings")):
             warn(message)
         return messages
 

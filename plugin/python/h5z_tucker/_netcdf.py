@@ -12,7 +12,7 @@ from numpy.typing import DTypeLike
 
 from . import _chunks, _dataset, _hosts, _native
 from ._chunks import Shape
-from ._dataset import Node
+from ._dataset import Job, Node
 from ._hosts import is_instance
 from ._tucker import Options, Tucker, cd_values, from_cd_values, keywords
 
@@ -70,7 +70,8 @@ def create_variable(
     fill = None if fill_value is False else declared.get("_FillValue", _default_fill(stored))
     shape, names = tuple(map(len, axes)), [axis.name for axis in axes]
     node = Node(f"/{name}", attributes | declared, stored, shape, names, fill)
-    safe = _settings(node, tucker)
+    safe, job = _plan(node, tucker)
+    job.conclude()
 
     if file.data_model == "NETCDF4":
         variable = file.createVariable(name, stored, axes, fill_value=fill_value, chunksizes=chunk)
@@ -106,7 +107,8 @@ def set_filter(
         raise ValueError(f"{name} has another filter: create it without compression and fletcher32")
     attributes = {key: variable.getncattr(key) for key in variable.ncattrs() if key not in PACKING}
     node = Node(f"/{name}", attributes, variable.dtype, variable.shape, variable.dimensions, _fill(variable))
-    safe = _settings(node, tucker)
+    safe, job = _plan(node, tucker)
+    job.conclude()
 
     if chunks is None and variable.chunking() == "contiguous":
         chunks = _chunks.suggest_chunks(variable.shape)
@@ -135,13 +137,11 @@ def filters(variable: netCDF4.Variable) -> dict[int, Sequence[int]]:
     return {id_: words("nc_inq_var_filter_info", id_) for id_ in words("nc_inq_var_filter_ids")}
 
 
-def _settings(node: Node, tucker: Tucker, old: Tucker | None = None) -> Tucker:
-    """The parameters that are safe for values which are not known yet. It warns unless they are the `old` ones."""
+def _plan(node: Node, tucker: Tucker) -> tuple[Tucker, Job]:
+    """The parameters that are safe for values which are not known yet, and the job that has the warnings."""
     job = _dataset.start([node], {}, {node.path: keywords(tucker)}, "filter_alone")[node.path]
     assert job.plan is not None
-    if job.plan.tucker != old:
-        job.conclude()
-    return job.plan.tucker
+    return job.plan.tucker, job
 
 
 def _following_attributes(variable: netCDF4.Variable, node: Node, tucker: Tucker) -> netCDF4.Variable:
@@ -151,7 +151,7 @@ def _following_attributes(variable: netCDF4.Variable, node: Node, tucker: Tucker
     def follow(added: Mapping[str, Any]) -> None:
         present = {key: variable.getncattr(key) for key in variable.ncattrs()}
         old = from_cd_values(filters(variable)[_native.FILTER_ID])
-        new = _settings(node._replace(attributes={**present, **added}), tucker, old)
+        new, job = _plan(node._replace(attributes={**present, **added}), tucker)
         if new == old or old.lossless:
             return
         try:
@@ -161,6 +161,7 @@ def _following_attributes(variable: netCDF4.Variable, node: Node, tucker: Tucker
             raise ValueError(
                 f"it is too late for the filter of {variable.name} to follow {names}: give it to create_variable in attrs"
             ) from error
+        job.conclude()
 
     class Variable(netCDF4.Variable):  # type: ignore[misc]  # Only its stub is final.
         def setncattr(self, name: str, value: Any) -> None:

@@ -60,8 +60,8 @@ pub enum Request {
     /// The bytes are the findings of `Run`.
     Absorb {},
     RefuseToGrow {},
-    /// The warnings.
     Conclude {},
+    Warnings {},
     /// The filter's parameters, the chunks and the attribute that states the bound, or null without the filter.
     Plan {
         earlier_note: String,
@@ -146,9 +146,9 @@ pub fn reply(
             Value::Null
         }
         Request::RefuseToGrow {} => job()?.refuse_to_grow().into(),
-        Request::Conclude {} => {
-            let mut job = job()?;
-            job.conclude()?;
+        Request::Conclude {} => describe(job()?.conclude()?),
+        Request::Warnings {} => {
+            let job = job()?;
             job.warnings.iter().map(|warning| warning.text(&job.subject.name, Interface::Python)).collect()
         }
         Request::Plan { earlier_note } => {
@@ -180,7 +180,7 @@ fn trial(file: &File, regions: Vec<Region>, mut bytes: &[u8]) -> Outcome<Value> 
         };
         samples.push((region, values.to_vec()));
     }
-    let mut row = Trial::run(&subject, &samples)?.report(Interface::Python);
+    let mut row = Trial::run(&subject, &samples)?.report();
     row["target"] = subject.request.options.target.map(|target| as_keywords(&shortest_name(target))).into();
     Ok(row)
 }

@@ -48,7 +48,8 @@ pub fn convert(task: &Task, neighbours: &Neighbours) -> Result<Summary> {
     if task.dry_run {
         passes.prepare(&mut steps)?;
         passes.encode(&mut steps, None)?;
-        summary.add(&mut steps)?;
+        passes.conclude(&mut steps)?;
+        summary.add(&steps);
         return Ok(summary);
     }
     let output =
@@ -60,7 +61,9 @@ pub fn convert(task: &Task, neighbours: &Neighbours) -> Result<Summary> {
         build(&source, &description.entries, &steps, spool, path)?;
         verify(&source, &File::open(path)?, &mut steps, task.workers)?;
         summary.output_bytes = Some(path.metadata()?.len());
-        summary.add(&mut steps)
+        passes.conclude(&mut steps)?;
+        summary.add(&steps);
+        Ok(())
     })?;
     Ok(summary)
 }

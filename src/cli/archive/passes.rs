@@ -97,6 +97,16 @@ impl Passes<'_> {
         Ok(())
     }
 
+    /// Fails if a variable has broken a promise, and tries remedies for any other harm.
+    pub fn conclude(self, steps: &mut [Step]) -> Result<()> {
+        let take = |step: &mut Step, done: Done| {
+            step.job.absorb(done.findings);
+            Ok(())
+        };
+        self.run("trying remedies for", steps, |step| Ok(step.job.conclude()?.map(Work::Pass)), take)
+            .map(drop)
+    }
+
     /// Codes every chunk into the spool. Without one, it measures their errors instead.
     pub fn encode(self, steps: &mut [Step], mut spool: Option<&mut Spool>) -> Result<()> {
         let checked = spool.as_ref().map(|_| 0);

@@ -2,7 +2,6 @@
 
 use std::path::Path;
 
-use anyhow::Result;
 use h5z_tucker::dataset::report::{Interface, Stored};
 use serde_json::{Value, json};
 
@@ -27,10 +26,9 @@ impl Summary {
         Self { rows, warnings, idle, input_bytes, output_bytes: None, expected_bytes: input_bytes }
     }
 
-    /// Reports on each dataset, and fails if one has broken a promise.
-    pub fn add(&mut self, steps: &mut [Step]) -> Result<()> {
+    /// Reports on each dataset.
+    pub fn add(&mut self, steps: &[Step]) {
         for step in steps {
-            step.job.conclude()?;
             self.warnings
                 .extend(step.job.warnings.iter().map(|own| own.text(step.name(), Interface::Repack)));
             if step.is_coded() {
@@ -39,7 +37,6 @@ impl Summary {
             }
             self.rows.push(row(step));
         }
-        Ok(())
     }
 
     pub fn json(&self) -> Value {

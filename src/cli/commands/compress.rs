@@ -94,7 +94,9 @@ pub fn run(arguments: &Arguments, Common { json, workers }: Common) -> Result<()
         };
         let checker = job.checker.as_ref().context("it has no plan")?;
         job.absorb(compare(checker, reader, &Reader::from_dataset(written)?, workers)?.into());
-        job.conclude()?;
+        if let Some(pass) = job.conclude()? {
+            run_pass(&mut job, &pass, reader, workers, |_, _| Ok(()))?;
+        }
         Ok(job.report(&stored))
     })?;
     row["name"] = name.to_string_lossy().into();

@@ -196,6 +196,13 @@ impl Meaning {
         })
     }
 
+    /// The same, for the values at some places.
+    pub(crate) fn physical_values_at(&self, bytes: &[u8], places: impl Iterator<Item = usize>) -> Vec<f64> {
+        let (size, mut picked) = (self.element.size(), Vec::new());
+        places.for_each(|at| picked.extend_from_slice(&bytes[at * size..][..size]));
+        self.physical_values(&picked)
+    }
+
     /// A quick test that all of some values are measured. It gives their extremes if that is certain.
     pub fn screen(&self) -> impl Fn(&[f64]) -> Option<[f64; 2]> + use<> {
         let (marks, [least, most]) = (self.marks_as_doubles(), self.valid);

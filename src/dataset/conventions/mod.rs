@@ -13,4 +13,4 @@ pub use attributes::{Attribute, Attributes};
 pub use formats::{interpret, meaning_depends_on};
 pub use meaning::Meaning;
 pub use role::{Reading, Role};
-pub use tree::{DEEPEST_VIEW, Node, NodeKind, Values, Variable};
+pub use tree::{DEEPEST_VIEW, Node, NodeKind, SHORT_AXIS, Values, Variable};

@@ -39,6 +39,17 @@ impl Role {
     }
 }
 
+/// How a variable compares with the others of its file. The default is a variable that stands alone.
+#[derive(Debug, Clone, Copy, Default, serde::Serialize, serde::Deserialize)]
+pub struct Standing {
+    /// The file has other arrays of two axes or more.
+    pub has_company: bool,
+    /// It is under half the size of the file's largest field.
+    pub is_minor: bool,
+    /// The longest axis of any variable in the file.
+    pub longest_axis: usize,
+}
+
 /// What the conventions say of one variable.
 #[derive(Debug, Clone, serde::Serialize, serde::Deserialize)]
 pub struct Reading {
@@ -58,6 +69,8 @@ pub struct Reading {
     pub points_north: bool,
     /// The units of its physical values, as the file spells them.
     pub units: String,
+    /// How it compares with the other variables of its file.
+    pub standing: Standing,
     /// The attributes that state the extremes of its values.
     pub range_attributes: Vec<String>,
     /// The attributes that state how much precision its values have kept.
@@ -82,6 +95,7 @@ impl Reading {
             is_series: variable.shape.len() == 1,
             points_north: false,
             units: String::new(),
+            standing: Standing::default(),
             range_attributes: Vec::new(),
             precision_attributes: Vec::new(),
         };

@@ -11,6 +11,9 @@ const MOST_LINKS: usize = 16;
 /// The most virtual datasets that may lead through one another.
 pub const DEEPEST_VIEW: usize = 16;
 
+/// An axis up to this length may count components or the columns of a table.
+pub const SHORT_AXIS: usize = 32;
+
 /// One name in a file.
 #[derive(Debug, Clone)]
 pub struct Node {
@@ -105,6 +108,11 @@ impl Variable {
     /// The number of cells.
     pub fn count(&self) -> usize {
         self.shape.iter().fold(1, |count, &len| count.saturating_mul(len))
+    }
+
+    /// The axes that are longer than one.
+    pub fn long_axes(&self) -> Vec<usize> {
+        (0..self.shape.len()).filter(|&axis| self.shape[axis] > 1).collect()
     }
 
     /// An axis, for a message.

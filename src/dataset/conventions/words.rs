@@ -22,6 +22,7 @@ pub(crate) fn among(word: &str, list: &str) -> bool {
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Units {
+    /// There are none, or they are not known, and so say nothing against a name.
     None,
     /// Degrees north or east.
     Geographic,
@@ -30,11 +31,16 @@ pub(crate) enum Units {
     Duration,
     /// Such as `days since 1850-01-01`.
     Date,
+    /// Those of another physical quantity.
     Other,
 }
 
 const DURATIONS: &str = "ns us ms s sec secs second seconds nanoseconds microseconds milliseconds min mins minute \
     minutes h hr hrs hour hours d day days week weeks month months yr year years";
+
+const OTHER_UNITS: &str = "k kelvin c celsius degc degk f degf fahrenheit pa hpa kpa pascal mb mbar millibar millibars \
+    bar dbar w watt watts j joule joules n kg g mol ppm ppb ppmv ppbv psu percent fraction per v mv a hz db dbz knots kt \
+    gpm count counts ev kev t";
 
 impl Units {
     pub fn of(text: &str) -> Self {
@@ -48,7 +54,11 @@ impl Units {
             [unit, from, ..] if among(unit, DURATIONS) && among(from, "after from ref as") => Self::Date,
             _ if among(&joined, "none unknown unitless dimensionless na") => Self::None,
             _ if has_power => Self::Other,
-            _ if direction.is_some_and(|to| among(to, "north east south west n e")) => Self::Geographic,
+            _ if direction
+                .is_some_and(|to| among(to, "north east south west n e lat lon latitude longitude")) =>
+            {
+                Self::Geographic
+            }
             _ if direction == Some("") || among(&joined, "rad radian radians decimaldegrees") => Self::Angle,
             _ if among(
                 &joined,
@@ -58,7 +68,10 @@ impl Units {
                 Self::Length
             }
             _ if among(&joined, DURATIONS) => Self::Duration,
-            _ => Self::Other,
+            _ if words.iter().any(|word| among(word, OTHER_UNITS)) || among(&joined, OTHER_UNITS) => {
+                Self::Other
+            }
+            _ => Self::None,
         }
     }
 }
@@ -67,6 +80,11 @@ impl Units {
 pub(crate) fn is_map_axis(dimension: &str) -> bool {
     let names = "lat lon latitude longitude rlat rlon slat slon nlat nlon south north west east x y";
     words(dimension).iter().any(|word| among(word, names))
+}
+
+/// Whether a dimension counts steps in time.
+pub(crate) fn is_time_axis(dimension: &str) -> bool {
+    words(dimension).iter().any(|word| among(word, "time times step steps"))
 }
 
 /// Whether a dimension counts levels.

@@ -82,6 +82,9 @@ pub struct Errors {
     data: Squares,
     error: Squares,
     largest_share: f64,
+    /// The sum of the errors with their signs, and of the values without.
+    net_error: f64,
+    total_size: f64,
 }
 
 impl Default for Errors {
@@ -98,8 +101,15 @@ impl Default for Errors {
             data,
             error,
             largest_share: 0.0,
+            net_error: 0.0,
+            total_size: 0.0,
         }
     }
+}
+
+/// `new - old`. Integers are subtracted before any rounding to a double.
+fn difference<T: Element>(old: T, new: T) -> f64 {
+    if new < old { -distance(old, new) } else { distance(old, new) }
 }
 
 fn signs_differ(a: f64, b: f64) -> bool {
@@ -163,7 +173,7 @@ impl Measure {
                 error
                     .iter_mut()
                     .zip(pairs())
-                    .for_each(|(error, (old, new))| *error = distance(old, new) * self.original.scale);
+                    .for_each(|(error, (old, new))| *error = difference(old, new) * self.original.scale);
                 errors.merge(&Errors {
                     changed,
                     signs_changed,
@@ -178,7 +188,7 @@ impl Measure {
                 changed += u64::from(is_changed);
                 if was && is {
                     let [old, new] = [before, after].map(|value| self.original.physical(value.double()));
-                    (data[count], error[count]) = (old, distance(before, after) * self.original.scale);
+                    (data[count], error[count]) = (old, difference(before, after) * self.original.scale);
                     (count, signs_changed) = (count + 1, signs_changed + u64::from(signs_differ(old, new)));
                 } else {
                     missing_changed += u64::from(is_changed || was != is);
@@ -225,6 +235,8 @@ impl Errors {
             high: fold(data, f64::NEG_INFINITY, |value| value, larger),
             data: Squares::of(data),
             error: Squares::of(error),
+            net_error: fold(error, 0.0, |error| error, |a, b| a + b),
+            total_size: fold(data, 0.0, f64::abs, |a, b| a + b),
             // No error on a zero gives NaN, which is never the larger.
             largest_share: fold(&shares[..data.len()], 0.0, |share| share, larger),
             ..Self::default()
@@ -239,12 +251,19 @@ impl Errors {
         (self.low, self.high) = (self.low.min(other.low), self.high.max(other.high));
         self.data.merge(other.data);
         self.error.merge(other.error);
+        (self.net_error, self.total_size) =
+            (self.net_error + other.net_error, self.total_size + other.total_size);
         self.largest_share = self.largest_share.max(other.largest_share);
     }
 
     /// The root mean square of the original.
     pub fn magnitude(&self) -> f64 {
         self.data.root_mean(self.measured)
+    }
+
+    /// How far the total of real values has moved, as a share of the total of their magnitudes.
+    pub fn total_change(&self) -> f64 {
+        if self.net_error == 0.0 { 0.0 } else { self.net_error / self.total_size }
     }
 
     pub fn half_range(&self) -> f64 {

@@ -1,6 +1,7 @@
 //! Measuring a result against its original.
 
 mod errors;
+mod harm;
 mod monitor;
 
 use serde::{Deserialize, Serialize};
@@ -8,10 +9,10 @@ use serde::{Deserialize, Serialize};
 use super::grid::Region;
 use super::plan::{Plan, Subject};
 use super::refuse;
-use super::report::Warning;
 use super::text::target_name;
 use crate::{Result, Target};
 pub use errors::{Errors, Measure};
+pub use harm::Harm;
 use monitor::{Monitor, Tallies};
 
 /// Measures the errors of a variable, and holds them to what was promised.
@@ -81,7 +82,7 @@ impl Checker {
     }
 
     /// The gravest harm that was done within the bound, if there is any.
-    pub fn harm(&self, measured: &Measured) -> Option<Warning> {
-        self.monitor.as_ref()?.warning(measured.tallies.as_ref()?)
+    pub fn harm(&self, measured: &Measured) -> Option<Harm> {
+        self.monitor.as_ref()?.harm(measured.tallies.as_ref()?, &measured.errors)
     }
 }

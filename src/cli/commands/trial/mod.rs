@@ -8,7 +8,6 @@ use anyhow::{Result, ensure};
 use h5z_tucker::Target;
 use h5z_tucker::dataset::metrics::Measure;
 use h5z_tucker::dataset::options::check_targets;
-use h5z_tucker::dataset::report::Interface;
 use h5z_tucker::dataset::text::shortest_name;
 use h5z_tucker::dataset::trial::{Sample, Trial, sample_regions};
 use serde_json::{Value, json};
@@ -91,7 +90,7 @@ pub fn run(arguments: &Arguments, common: Common) -> Result<()> {
             Ok(Trial::run(&subject, &samples)?)
         },
         |trial| {
-            rows.push(trial.report(Interface::Flags));
+            rows.push(trial.report());
             if rows.len() == shown_target + 1 {
                 shown = Some(trial);
             }

@@ -10,6 +10,7 @@ mod names;
 mod nexus;
 mod odim;
 mod pytables;
+mod shapes;
 mod ugrid;
 mod vtkhdf;
 
@@ -19,7 +20,7 @@ use findings::Findings;
 pub use odim::meaning_depends_on;
 
 /// Where two give the same role, the report has the evidence of the earlier one.
-const CONVENTIONS: [fn(&Tree, &mut Findings); 11] = [
+const CONVENTIONS: [fn(&Tree, &mut Findings); 12] = [
     cf_numbers::read,
     cf::read,
     ugrid::read,
@@ -31,6 +32,7 @@ const CONVENTIONS: [fn(&Tree, &mut Findings); 11] = [
     pytables::read,
     matlab::read,
     names::read,
+    shapes::read,
 ];
 
 /// A reading for each node that is a variable. `nodes` are all the names of one file, in any order.
