@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from . import _chunks, _native
 from ._chunks import Source
+from ._dataset import Meaning, Node
 
 if TYPE_CHECKING:
     import xarray
 
 MARKS = ("_FillValue", "missing_value")
 PACKING = ("scale_factor", "add_offset", "_Unsigned")
-LIMITS = ("valid_range", "valid_min", "valid_max")
 # What says how values are represented. The rest of an encoding is about the storage that they came from.
 REPRESENTATION = ("dtype", "units", "calendar", "char_dim_name", "_Encoding", *MARKS, *PACKING)
 
@@ -42,13 +42,11 @@ def stored(path: str, variable: xarray.Variable, *, adds_attributes: bool, threa
 
     encoding, extra = _writable(encoding, variable)
     array = variable.data if _chunks.is_dask(variable._data) or variable._in_memory else variable
-    has_limits = any(key in encoding for key in PACKING) and bool(spelled(variable.attrs, LIMITS))
+    is_packed = any(key in encoding for key in PACKING)
+    has_limits = is_packed and Meaning.of(Node(path, variable.attrs, np.dtype("f8"))).has_limits
     if "_Unsigned" in extra and not adds_attributes:
         fits = False
-    elif (
-        any(key in encoding for key in PACKING)
-        or np.dtype(encoding.get("dtype", variable.dtype)) != variable.dtype
-    ):
+    elif is_packed or np.dtype(encoding.get("dtype", variable.dtype)) != variable.dtype:
         check = functools.partial(_fits, encoding, _subset(extra, PACKING), has_limits)
         source = Source(array)
         chunk = _chunks.suggest_chunks(source.blocks or variable.shape)
@@ -112,16 +110,6 @@ def _fits(
         step = 2 * np.finfo(packed.dtype).eps
         return np.allclose(back, flat, step, step * abs(encoding.get("add_offset", 0)), equal_nan=True)
     return np.array_equal(back.astype(flat.dtype) if flat.dtype.kind == "f" else back, flat, equal_nan=True)
-
-
-def spelled(attributes: Mapping[Any, Any], names: Iterable[str]) -> dict[Any, Any]:
-    """The attributes that have these names, in any letter case and with or without underscores."""
-    wanted = set(map(_folded, names))
-    return {key: value for key, value in attributes.items() if _folded(key) in wanted}
-
-
-def _folded(name: Any) -> str:
-    return "".join(filter(str.isalnum, str(name))).lower()
 
 
 def _subset(mapping: Mapping[Any, Any], keys: Any) -> dict[str, Any]:

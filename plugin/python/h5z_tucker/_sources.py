@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from . import _arrays, _chunks, _h5py, _marks, _native, _netcdf, _unpacked
+from . import _arrays, _chunks, _h5py, _marks, _native, _netcdf
 from ._chunks import Source
 from ._dataset import Node
 from ._hosts import is_instance
@@ -42,7 +42,7 @@ def describe(
         # Zero is what Zarr gives an array whose writer chose nothing.
         fill = (data.fill_value or None) if fill is None else fill
     elif is_instance(data, "xarray", "DataArray"):
-        attributes = _unpacked.attributes(data, attributes)
+        attributes = _marks.unpacked(data, attributes)
     attributes = _marks.declared({**attributes, **(attrs or {})}, missing, earlier := _marks.of(data))
     dimensions = getattr(data, "dims", ()) if is_instance(data, "xarray", "DataArray") else ()
     if is_instance(data, "h5py", "Dataset"):

@@ -6,7 +6,7 @@ import posixpath
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from . import _chunks, _dataset, _marks, _native, _packing, _unpacked
+from . import _chunks, _dataset, _marks, _native, _packing
 from ._dataset import Job, Keywords, Node
 from ._hosts import is_instance
 from ._tucker import Options, Tucker, asked
@@ -160,9 +160,8 @@ def describe(
         path, variable, adds_attributes=adds_attributes, threads=threads
     )
     mark, fill = _marks.in_encoding(variable.encoding), attributes.get("_FillValue") if source else None
-    if source and not _packing.spelled(attributes, _packing.PACKING):
-        attributes = _unpacked.attributes(variable, attributes)
-        mark = None if mark is None else _unpacked.mark(variable, mark)
+    if source and attributes.keys().isdisjoint(_packing.PACKING):
+        attributes, mark = _marks.unpacked(variable, attributes), _marks.unpacked_mark(variable)
     if mark != fill:
         attributes = _marks.declared(attributes, missing, mark)
     return Node(path, attributes, dtype, variable.shape, variable.dims, fill, mark, source=source), kept

@@ -3,7 +3,9 @@
 use serde::Deserialize;
 
 use crate::ElementType;
-use crate::dataset::conventions::{self, Attributes, NodeKind, Reading, Values, Variable, interpret};
+use crate::dataset::conventions::{
+    self, Attributes, NodeKind, Reading, Values, Variable, interpret, stored_numbers,
+};
 use crate::dataset::numbers::bytes_of;
 use crate::dataset::options::{Options, check_targets};
 use crate::dataset::policy::{Policy, Selector};
@@ -75,6 +77,14 @@ impl Array {
 }
 
 impl Node {
+    /// Its marks and valid limits that are in stored units.
+    pub fn stored_numbers(&self) -> serde_json::Value {
+        let element = self.array.as_ref().and_then(|array| array.variable().values.element());
+        serde_json::json!(
+            element.map(|element| stored_numbers(element, &self.convert().attributes)).unwrap_or_default()
+        )
+    }
+
     fn convert(&self) -> conventions::Node {
         use conventions::Attribute::{Floats, Integers, Text};
         let attribute = |(name, value): &(String, Attribute)| {

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::descriptions::{File, Keywords};
+use super::descriptions::{File, Keywords, Node};
 use super::{Object, malformed};
 use crate::capi::options::Draft;
 use crate::dataset::chunks::fit;
@@ -34,6 +34,9 @@ pub enum Request {
     /// What the first variable's numbers mean.
     Meaning {
         file: File,
+    },
+    StoredNumbers {
+        node: Node,
     },
     /// The boxes for a trial of the first variable.
     Samples {
@@ -124,6 +127,7 @@ pub fn reply(
                 marks
             ])
         }
+        Request::StoredNumbers { node } => node.stored_numbers(),
         Request::Samples { file, count } => json!(sample_regions(&file.subject()?, count)?),
         Request::Trial { file, regions } => trial(&file, regions, bytes)?,
         Request::Jobs { file, writer } => {

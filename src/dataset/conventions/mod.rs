@@ -10,7 +10,7 @@ pub(super) mod tree;
 pub(super) mod words;
 
 pub use attributes::{Attribute, Attributes};
-pub use formats::{interpret, meaning_depends_on};
+pub use formats::{interpret, meaning_depends_on, stored_numbers};
 pub use meaning::Meaning;
 pub use role::{Reading, Role};
 pub use tree::{DEEPEST_VIEW, Node, NodeKind, SHORT_AXIS, Values, Variable};

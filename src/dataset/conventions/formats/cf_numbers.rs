@@ -1,8 +1,8 @@
 //! Missing data, valid ranges, packing and signedness, as CF and the netCDF User Guide declare them.
 
 use super::findings::Findings;
-use crate::ElementType::*;
-use crate::dataset::conventions::attributes::{Attributes, Scalar};
+use crate::ElementType::{self, *};
+use crate::dataset::conventions::attributes::{Attributes, Scalar, same_name};
 use crate::dataset::conventions::meaning::{Meaning, integer_range};
 use crate::dataset::conventions::role::Role;
 use crate::dataset::conventions::tree::Tree;
@@ -105,4 +105,54 @@ fn stored_limits(meaning: &mut Meaning, limits: [Option<Scalar>; 2]) -> [f64; 2]
         return open(chosen);
     }
     open(as_physical)
+}
+
+/// An attribute in stored units, which must be unpacked when the values are.
+#[derive(serde::Serialize)]
+pub struct StoredNumbers {
+    /// The attributes that it replaces.
+    old_names: Vec<String>,
+    name: String,
+    numbers: Vec<f64>,
+}
+
+/// The marks and valid limits in stored units among the attributes of packed values of this type.
+/// A limit changes sides under a negative scale.
+pub fn stored_numbers(stored: ElementType, attributes: &Attributes) -> Vec<StoredNumbers> {
+    let mut packing = Meaning::plain(stored);
+    read_sign(&mut packing, attributes);
+    read_packing(&mut packing, attributes, ["scale_factor", "add_offset"]);
+    let spelling = |names: &[&str]| {
+        let is_spelled = |(key, _): &&(String, _)| names.iter().any(|name| same_name(key, name));
+        Attributes(attributes.0.iter().filter(is_spelled).cloned().collect())
+    };
+    let mut found = Vec::new();
+    for (name, value) in spelling(&MARKS).0 {
+        let (mut meaning, own) = (packing.clone(), Attributes(vec![(name.clone(), value)]));
+        own.scalar_lists(&name).flatten().for_each(|mark| declare(&mut meaning, mark));
+        let numbers = meaning.marks.iter().map(|&bits| meaning.number(bits)).collect();
+        found.push(StoredNumbers { old_names: vec![name.clone()], name, numbers });
+    }
+    for names in [&["valid_range"][..], &["valid_min", "valid_max"]] {
+        let (limits, mut meanings) = (spelling(names), [packing.clone(), packing.unscaled()]);
+        meanings.iter_mut().for_each(|meaning| read_limits(meaning, &limits));
+        // The scale moves only those limits that are in physical units already.
+        let Some(mut ends) = Some(meanings[0].valid).filter(|&ends| ends == meanings[1].valid) else {
+            continue;
+        };
+        if packing.scale < 0.0 {
+            ends.reverse();
+        }
+        let restated = |name: &str, numbers: &[f64]| StoredNumbers {
+            old_names: limits.names().map(String::from).collect(),
+            name: name.into(),
+            numbers: numbers.into(),
+        };
+        match (names, meanings[0].limits().count()) {
+            ([name], 2) => found.push(restated(name, &ends)),
+            _ => found.extend([restated("valid_min", &ends[..1]), restated("valid_max", &ends[1..])]),
+        }
+    }
+    found.retain(|own| !own.numbers.is_empty() && own.numbers.iter().all(|number| number.abs() < f64::MAX));
+    found
 }

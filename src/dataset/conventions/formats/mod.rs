@@ -16,6 +16,7 @@ mod vtkhdf;
 
 use super::role::Reading;
 use super::tree::{Node, Tree};
+pub use cf_numbers::stored_numbers;
 use findings::Findings;
 pub use odim::meaning_depends_on;
 
