@@ -22,7 +22,7 @@ const GRID_RATIO: usize = 8;
 /// A formula's third differences are under this share of its first ones. Those of a resolved field are far larger.
 const SMOOTH: f64 = 0.003;
 /// Patches are numbered if the usual step between them is this share of the range. A measurement takes small steps.
-const ARBITRARY_STEP: f64 = 1.0 / 32.0;
+const ARBITRARY_STEP: f64 = 1.0 / 16.0;
 /// Numbers of nodes or elements reach up to so many times the length of an axis.
 const POINTER_REACH: f64 = 4.0;
 
@@ -53,7 +53,7 @@ pub(super) fn doubt(
         return Some("in doubt: a few whole numbers, like classes; name it or give --integers".into());
     } else if is_whole && may_point(reading, high, sample?) {
         "a table of whole numbers that may point into other arrays".into()
-    } else if is_whole && are_identifiers(reading, sample?) {
+    } else if is_whole && are_identifiers(reading, high - low, sample?) {
         "whole numbers that look like identifiers".into()
     } else if let Some(column) = whole_column(reading, whole_limit, sample?).filter(|_| !is_whole) {
         format!("its column {column} holds whole numbers, like identifiers")
@@ -74,26 +74,24 @@ fn may_point(reading: &Reading, high: f64, sample: &SampleArray) -> bool {
 }
 
 /// Whether whole numbers never repeat, or lie in patches with arbitrary steps between them.
-fn are_identifiers(reading: &Reading, sample: &SampleArray) -> bool {
+fn are_identifiers(reading: &Reading, range: f64, sample: &SampleArray) -> bool {
     let mut values = Vec::from_iter(sample.values.iter().copied().filter(|value| !value.is_nan()));
     values.sort_unstable_by(f64::total_cmp);
-    let (Some(&low), Some(&high), count) = (values.first(), values.last(), values.len() as f64) else {
-        return false;
-    };
+    let count = values.len() as f64;
     let repeats = values.windows(2).filter(|pair| pair[0] == pair[1]).count();
     // Measurements that span this little would repeat by chance.
-    if repeats == 0 && values.len() >= FEWEST && high - low < count * count / 8.0 {
+    if repeats == 0 && values.len() >= FEWEST && range < count * count / 8.0 {
         return true;
     }
     // The commonest value is a background, which lies in patches in any sparse field.
-    let background = values.chunk_by(|a, b| a == b).max_by_key(|run| run.len()).map_or(low, |run| run[0]);
+    let background =
+        values.chunk_by(|a, b| a == b).max_by_key(|run| run.len()).map_or(f64::NAN, |run| run[0]);
     let pairs = reading.variable.long_axes().into_iter().flat_map(|axis| sample.windows(axis, true));
     let (flat, mut steps): (Vec<f64>, Vec<f64>) = pairs
         .filter(|pair| !pair.contains(&background))
         .map(|[a, b]| (a - b).abs())
         .partition(|&step| step == 0.0);
-    flat.len() >= FEWEST.max(steps.len())
-        && (steps.is_empty() || median(&mut steps) > ARBITRARY_STEP * (high - low))
+    flat.len() >= FEWEST.max(steps.len()) && (steps.is_empty() || median(&mut steps) > ARBITRARY_STEP * range)
 }
 
 /// The first column of a table that holds several whole numbers and nothing else.

@@ -20,6 +20,10 @@ const SAMPLES: usize = 1 << 14;
 const TAIL: f64 = 0.25;
 /// A peak sets the range when that is this many times as wide as the bulk.
 const PEAK: f64 = 20.0;
+/// The values of a peak are at most this share of a box.
+const RARE: f64 = 0.02;
+/// A medium is nearly even if it varies by less than this share of its mean.
+const EVEN: f64 = 1e-3;
 /// A longer axis is tallied in this many runs.
 const MOST_SLOTS: usize = 1024;
 
@@ -180,7 +184,13 @@ impl Monitor {
             let ([low, high], _) = self.meaning.extremes(chunk);
             (high - low) * self.meaning.scale.abs()
         };
-        (bulk.loss() > DROWNED && !is_uniform(&bulk.values) && range() > PEAK * width).then_some(bulk)
+        // A nearly even medium is a far field if a structure in it sets the range, and not a few values.
+        let is_far_field = || {
+            let rare = (RARE * cells.len() as f64) as usize;
+            let has_structure = PEAK * (cells[cells.len() - 1 - rare].0 - cells[rare].0) > range();
+            is_uniform(&bulk.values) || has_structure && bulk.values.spread() < EVEN * bulk.values.mean.abs()
+        };
+        (bulk.loss() > DROWNED && range() > PEAK * width && !is_far_field()).then_some(bulk)
     }
 
     /// Of the sampled steps along the axis on which the values never fall, how many there are and how many now do.
