@@ -1,6 +1,7 @@
 //! What the user asks of `repack`.
 
 use anyhow::{Context, Result, bail, ensure};
+use h5z_tucker::Target;
 use h5z_tucker::dataset::options::{Options, check_targets, takes_floor};
 use h5z_tucker::dataset::policy::{Policy, Rule, Selector};
 use h5z_tucker::dataset::text::{quoted, shortest_name};
@@ -118,7 +119,6 @@ pub fn flag_of(rule: &Rule) -> String {
 }
 
 /// What was probably meant by a `--var` that names no variable.
-pub fn hint_for(name: &str, options: Option<&Options>) -> Option<String> {
-    let target = options.and_then(|options| options.target).map(shortest_name);
-    Variable { name: name.into(), options: target }.hint()
+pub fn hint_for(name: &str, own_target: Option<Target>) -> Option<String> {
+    Variable { name: name.into(), options: own_target.map(shortest_name) }.hint()
 }

@@ -85,7 +85,12 @@ fn account_for(
     }
     for rule in unmatched {
         if let Selector::Name(name) = &rule.selector {
-            let advice = hint_for(name, rule.options.as_ref()).map_or_else(|| listing(source), Ok)?;
+            let own = rule
+                .options
+                .as_ref()
+                .and_then(|own| own.target)
+                .filter(|&own| Some(own) != policy.general.target);
+            let advice = hint_for(name, own).map_or_else(|| listing(source), Ok)?;
             bail!("{} has no variable {name}. {advice}", source.path.display());
         }
         summary.warnings.push(format!("{} matches no variable", flag_of(rule)));
