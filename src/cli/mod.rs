@@ -4,6 +4,7 @@ mod archive;
 mod arguments;
 mod commands;
 mod picture;
+mod rearrange;
 mod report;
 mod sink;
 
@@ -16,7 +17,7 @@ use clap::{Parser, Subcommand};
 use crate::files::workers::Workers;
 use crate::files::{hdf5, system};
 use archive::ChildArgs;
-use commands::{Common, compare, compress, decompress, extract, info, params, repack, trial, unpack};
+use commands::{Common, compare, compress, decompress, extract, info, join, params, repack, trial, unpack};
 
 /// Compresses HDF5 and netCDF files with the Tucker decomposition, within an error bound.
 #[derive(Parser)]
@@ -46,6 +47,7 @@ Examples:
 enum Command {
     Repack(repack::Arguments),
     Unpack(unpack::Arguments),
+    Join(join::Arguments),
     Trial(trial::Arguments),
     Compress(compress::Arguments),
     Decompress(decompress::Arguments),
@@ -63,6 +65,7 @@ fn run(arguments: Arguments) -> Result<()> {
     match arguments.command {
         Command::Repack(arguments) => repack::run(&arguments, common, child),
         Command::Unpack(arguments) => unpack::run(&arguments, common, child),
+        Command::Join(arguments) => join::run(&arguments, common),
         Command::Trial(arguments) => trial::run(&arguments, common),
         Command::Compress(arguments) => compress::run(&arguments, common),
         Command::Decompress(arguments) => decompress::run(&arguments, common),

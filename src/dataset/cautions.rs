@@ -23,6 +23,15 @@ pub(super) fn on_lossless(subject: &Subject, writer: Writer) -> Vec<Warning> {
     )
 }
 
+pub(super) fn on_second_loss(subject: &Subject, plan: &Plan) -> Option<Warning> {
+    let earlier = &subject.source.loss;
+    let total = earlier.then(plan.compression().filter(|&next| earlier.would_grow(next))?).bound();
+    Some(Warning::new(format!(
+        "it was already lossy, within {}, and is now within {total} of its first original. Stable values take no second loss",
+        earlier.bound()
+    )))
+}
+
 /// Makes a plan lossless if its writer could not keep it, and gives the warnings for it.
 pub(super) fn review(
     subject: &Subject,

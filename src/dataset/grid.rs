@@ -153,6 +153,10 @@ impl Tiling {
         self.only.is_none()
     }
 
+    pub fn has(&self, origin: &[usize]) -> bool {
+        self.only.as_ref().is_none_or(|origins| origins.contains(origin))
+    }
+
     pub fn count(&self) -> usize {
         self.only.as_ref().map_or_else(|| self.grid_count(), |origins| origins.len())
     }

@@ -182,6 +182,7 @@ impl Job {
         let subject = &self.subject;
         let mut plan = Plan::new(subject, meaning, *target, statistics);
         self.warnings = cautions::review(subject, self.writer, statistics, &mut plan)?;
+        self.warnings.extend(cautions::on_second_loss(subject, &plan));
         plan.mask_gaps(&subject.source);
         self.checker = Some(Checker::new(subject, &plan));
         self.state = State::Planned(plan);
@@ -272,10 +273,11 @@ impl Job {
         Ok(Some(Pass { tiling, work: Work::Advise(remedies.into()) }))
     }
 
-    /// The new text of the attribute that states the bound, if the variable is to have one.
-    pub fn note(&self, earlier: &str) -> Option<String> {
-        let plan = self.plan().filter(|plan| plan.is_lossy() && self.subject.request.options.note)?;
-        Some(report::note(plan, earlier))
+    /// The new text of the attribute that states the bound, if the variable is to have one. A second loss is
+    /// recorded whether that was asked for or not.
+    pub fn note(&self) -> Option<String> {
+        let (next, earlier) = (self.plan()?.compression()?, &self.subject.source.loss);
+        (self.subject.request.options.note || earlier.would_grow(next)).then(|| earlier.then(next).text)
     }
 
     pub fn errors(&self) -> &Errors {

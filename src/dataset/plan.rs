@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::chunks::fit;
 use super::conventions::{Meaning, Reading};
 use super::encoder::is_within_reach;
+use super::loss::Compression;
 use super::numbers::bits_of;
 use super::options::{Options, can_pool, follows_data, takes_floor};
 use super::patterns::{self, Rise};
@@ -105,6 +106,17 @@ impl Plan {
 
     pub fn is_lossy(&self) -> bool {
         self.settings.target != Target::Lossless
+    }
+
+    pub(super) fn compression(&self) -> Option<Compression> {
+        let Self { target, floor, is_pooled, keep_zeros, .. } = *self;
+        self.is_lossy().then_some(Compression {
+            target,
+            floor,
+            stable: self.settings.stable,
+            is_pooled,
+            keep_zeros,
+        })
     }
 
     /// Whether a mark occurs among the values, or a measured value could turn into it.

@@ -1,10 +1,9 @@
-//! What is told of a variable: its row of the report, its warnings, and the attribute that states its bound.
+//! What is told of a variable: its row of the report, and its warnings.
 
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::plan::Plan;
-use super::text::{quoted, target_name};
+use super::text::quoted;
 
 /// The attribute that states a lossy variable's bound.
 pub const NOTE: &str = "lossy_compression";
@@ -81,17 +80,6 @@ pub fn as_keywords(list: &str) -> String {
         format!("{}={value}", key.replace('-', "_"))
     };
     list.split(',').map(keyword).collect::<Vec<_>>().join(", ")
-}
-
-/// The text of the attribute [`NOTE`]. What it said of an `earlier` loss stays on record.
-pub fn note(plan: &Plan, earlier: &str) -> String {
-    let mut terms = vec![target_name(plan.target)];
-    terms.extend(plan.floor.map(|floor| format!("floor={floor:e}")));
-    terms.extend(plan.settings.stable.then(|| "stable".into()));
-    terms.extend(plan.is_pooled.then(|| "over the whole variable".into()));
-    terms.extend(plan.keep_zeros.then(|| "with zeros and signs kept".into()));
-    let version = env!("CARGO_PKG_VERSION");
-    format!("{earlier} Compressed by h5z-tucker {version} within {}.", terms.join(", ")).trim().into()
 }
 
 /// How a variable was stored in the end.

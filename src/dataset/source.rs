@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::conventions::Variable;
 use super::grid::{Tiling, slab};
+use super::loss::Loss;
 
 /// The values of a box that is read only for its statistics.
 const SURVEY_VALUES: usize = 1 << 19;
@@ -30,6 +31,8 @@ pub struct Source {
     pub mark: Option<f64>,
     /// This filter has changed its values before.
     pub is_lossy: bool,
+    /// All that is known of such changes, also those before it was stored so.
+    pub loss: Loss,
     /// The most bytes that the result may take. If it needs more, the variable stays as it is.
     pub limit: Option<u64>,
 }
@@ -47,6 +50,7 @@ impl Source {
             fills_gaps: false,
             mark: None,
             is_lossy: false,
+            loss: Loss::default(),
             limit: None,
         }
     }

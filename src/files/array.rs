@@ -92,7 +92,7 @@ impl Array {
             name: self.reader.name.clone(),
             reading: self.reading.clone(),
             request: Request::named(options),
-            source: self.reader.dataset().map_or_else(plain, Dataset::source)?,
+            source: self.reader.dataset().map_or_else(plain, |dataset| dataset.source(&self.reading))?,
         })
     }
 }

@@ -160,7 +160,7 @@ impl Reader {
     }
 
     /// A block of whole tiles that covers as much of the file's own unit of storage as memory allows.
-    fn read_shape(&self, tile: &[usize]) -> Vec<usize> {
+    pub fn read_shape(&self, tile: &[usize]) -> Vec<usize> {
         /// A longer run of a row is no cheaper to read.
         const RUN_BYTES: usize = 16 << 10;
         let rank = self.shape.len();

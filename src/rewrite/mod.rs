@@ -55,6 +55,27 @@ fn can_lose_twice(layout: &Layout, settings: &Settings) -> bool {
     }
 }
 
+/// Stores bit for bit values that may carry error, so that later rewrites keep them so.
+pub(crate) fn encode_exactly(values: &[u8], layout: &Layout, settings: &Settings) -> Result<Vec<u8>> {
+    with_default_float_rules(|| {
+        check(values, layout, settings)?;
+        if layout.element().is_complex() {
+            return encode_complex(values, layout, settings, |values, layout, settings, _| {
+                encode_exactly(values, layout, settings)
+            });
+        }
+        let chunk = Chunk { layout, settings, values };
+        update::exact(chunk, chunk.data_box(), &[])
+    })
+}
+
+/// The stream of real values, with all of them marked as ones that may carry error.
+pub(crate) fn taint(stream: &[u8]) -> Result<Vec<u8>> {
+    let mut layers = Layers::parse(stream)?;
+    layers.taint(layers.data_box().as_ref());
+    Ok(layers.to_bytes())
+}
+
 impl Cache {
     /// Decodes for a store that may change part of the chunk and write it back.
     pub fn decode(

@@ -11,6 +11,8 @@ from toolchains import conda
 PROJECT = (ROOT / "pyproject.toml").read_text()
 FLOORS = dict(re.findall(r'"([\w-]+)>=([\d.]+)"', PROJECT[PROJECT.index("[project]") : PROJECT.index("[tool.")]))
 OLDEST_PYTHON = re.search(r'requires-python = ">=(.*)"', PROJECT)[1]
+# The newest for which h5py has wheels.
+NEWEST_PYTHON = "3.14"
 # The wheel has tests of its own, and the others here need packages that the project does not name.
 PYTHON_TESTS = ["tests/python", "--ignore", "tests/python/test_wheel.py"]
 
@@ -29,7 +31,7 @@ def pytest_with(python, *arguments, **variables):
 
 
 def test_the_newest_hosts():
-    python = python_with("newest", "3.*", *FLOORS, "dask[array,distributed]", "kerchunk", "hdf5plugin")
+    python = python_with("newest", NEWEST_PYTHON, *FLOORS, "dask[array,distributed]", "kerchunk", "hdf5plugin")
     assert "FusedCodecPipeline" in run(python, "-c", "import zarr.core.codec_pipeline as c; print(dir(c))").stdout
     pytest_with(python, *PYTHON_TESTS)
     pytest_with(python, "tests/filter/test_rewrite_model.py", REWRITE_SEEDS="200:230")

@@ -12,7 +12,7 @@ import numpy as np
 
 from . import _chunks, _native
 from ._chunks import Shape, Source
-from ._tucker import Tucker, from_cd_values
+from ._tucker import Tucker, cd_values, from_cd_values
 
 # Python's keywords with their values.
 Keywords = Mapping[str, Any]
@@ -48,6 +48,8 @@ class Node(NamedTuple):
     unlimited: Sequence[int] = ()
     # None if it has no values that the filter takes.
     source: Source | None = None
+    # The settings that its values were compressed with before, and the scale that has unpacked them since.
+    earlier: tuple[Tucker, float | None] | None = None
 
     def described(self) -> dict[str, Any]:
         found = [(_text(name), own) for name, value in self.attributes.items() if (own := attribute(value))]
@@ -62,6 +64,7 @@ class Node(NamedTuple):
             "blocks": self.source and self.source.blocks,
             "unlimited": self.unlimited,
             "mark_bits": next(iter(_native.bits(self.mark, np.dtype("f8"))), None),
+            "earlier": self.earlier and (cd_values(self.earlier[0]), self.earlier[1] and float(self.earlier[1])),
         }
         return {"path": self.path, "attributes": found, "array": array}
 
@@ -161,7 +164,7 @@ class Job(_native.Handle):
     def prepare(self, threads: int) -> None:
         while found := self.ask("prepare"):
             list(self._run(found, threads))
-        if found := self.ask("plan", earlier_note=_text(self.node.attributes.get("lossy_compression", ""))):
+        if found := self.ask("plan"):
             words, chunk, note = found
             self.plan = Plan(from_cd_values(words), tuple(chunk), {"lossy_compression": note} if note else {})
 

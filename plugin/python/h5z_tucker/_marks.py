@@ -1,7 +1,8 @@
-"""The marks and valid limits that an array's attributes lack, or hold in other units than its values have."""
+"""What an array's attributes lack, or hold in other units: its earlier compression, marks and valid limits."""
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,31 +12,43 @@ from . import _h5py, _native
 from ._dataset import Node
 from ._hosts import is_instance
 from ._packing import PACKING
+from ._tucker import Tucker
 
 # Where Zarr's metadata and xarray's encoding hold codecs.
 CODECS = ("codecs", "serializer", "compressor", "compressors", "filters")
 
 
-def of(data: Any) -> float | None:
-    """The `missing` that an array was compressed with, in the units of its values."""
+def earlier(data: Any, name: Any = None) -> Tucker | None:
+    """The settings of the filter or codec that the values were read through, in stored units."""
     if is_instance(data, "h5py", "Dataset"):
-        return tucker.missing if (tucker := _h5py.settings(data)) else None
+        return _h5py.settings(data)
     if is_instance(data, "zarr", "Array"):
         return _among([getattr(data.metadata, key, None) for key in CODECS])
-    return unpacked_mark(data) if is_instance(data, "xarray", "DataArray") else None
+    encoding = getattr(data, "encoding", {})
+    found = _among([encoding.get(key) for key in CODECS])
+    return found or _in_file(encoding.get("source"), str(name or getattr(data, "name", "")))
 
 
-def in_encoding(encoding: Mapping[Any, Any]) -> float | None:
-    """In stored units."""
-    return _among([encoding.get(key) for key in CODECS])
-
-
-def _among(codecs: Any) -> float | None:
+def _among(codecs: Any) -> Tucker | None:
     if is_instance(codecs, "h5z_tucker", "TuckerCodec"):
-        return codecs._tucker.missing
+        return codecs._tucker
     # A shard has codecs of its own.
     inner = codecs if isinstance(codecs, list | tuple) else getattr(codecs, "codecs", ())
-    return next((mark for mark in map(_among, inner) if mark is not None), None)
+    return next(filter(None, map(_among, inner)), None)
+
+
+def _in_file(source: Any, path: str) -> Tucker | None:
+    """xarray names a variable's file, but not its group, nor its name if that has changed."""
+    # The file may be gone, or of another format.
+    with contextlib.suppress(ImportError, OSError, ValueError):
+        import h5py
+
+        if isinstance(source, str) and h5py.is_hdf5(source):
+            with h5py.File(source) as file:
+                name = path.rpartition("/")[2]
+                found = file.get(path) or file.visititems(lambda at, own: own if at.endswith(f"/{name}") else None)
+                return _h5py.settings(found) if isinstance(found, h5py.Dataset) else None
+    return None
 
 
 def declared(attributes: Mapping[Any, Any], own: float | None, mark: float | None) -> dict[Any, Any]:
@@ -48,9 +61,8 @@ def declared(attributes: Mapping[Any, Any], own: float | None, mark: float | Non
     return {**attributes, "missing_value": " ".join(words) if is_text else np.array(marks)}
 
 
-def unpacked_mark(data: Any) -> float | None:
-    """That of an xarray variable's codec, in the units of its values."""
-    mark = in_encoding(data.encoding)
+def unpacked_mark(data: Any, mark: float | None) -> float | None:
+    """A stored mark in the units of an xarray variable's values."""
     return mark if mark is None else float(np.ravel(unpacked(data, {"nodata": mark})["nodata"])[0].real)
 
 

@@ -22,7 +22,7 @@ def place_of(codec: object) -> Place | None:
 
     Zarr tells a codec nothing of its neighbours, so this looks for the pipeline in the frames of its caller.
     """
-    found = []
+    found: list[tuple[list[Any], bool]] = []
     frame: FrameType | None = sys._getframe(2)
     while frame and frame.f_globals.get("__name__", "").startswith("zarr."):
         # Only what is set already: some properties would build the pipeline, and call us again.

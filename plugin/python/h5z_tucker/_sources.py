@@ -37,13 +37,16 @@ def describe(
     data: Any, path: str, missing: float | None, fill: Any = None, attrs: Mapping[str, Any] | None = None
 ) -> Node:
     attributes = {name: value for name, value in _h5py.attributes(data).items() if name not in TIES}
+    before, scale = _marks.earlier(data), None
+    earlier = before.missing if before else None
     if is_instance(data, "zarr", "Array"):
         attributes |= _zarr_fill_attribute(data)
         # Zero is what Zarr gives an array whose writer chose nothing.
         fill = (data.fill_value or None) if fill is None else fill
     elif is_instance(data, "xarray", "DataArray"):
         attributes = _marks.unpacked(data, attributes)
-    attributes = _marks.declared({**attributes, **(attrs or {})}, missing, earlier := _marks.of(data))
+        earlier, scale = _marks.unpacked_mark(data, earlier), data.encoding.get("scale_factor")
+    attributes = _marks.declared({**attributes, **(attrs or {})}, missing, earlier)
     dimensions = getattr(data, "dims", ()) if is_instance(data, "xarray", "DataArray") else ()
     if is_instance(data, "h5py", "Dataset"):
         fill = _h5py.fill_value(data) if fill is None else fill
@@ -73,7 +76,8 @@ def describe(
         source = Source(data, functools.partial(_unmasked, mark))
     if fill is not None:
         fill = np.array(fill, data.dtype)[()]
-    return Node(path, attributes, data.dtype, tuple(data.shape), dimensions, fill, earlier, source=source)
+    node = Node(path, attributes, data.dtype, tuple(data.shape), dimensions, fill, earlier, source=source)
+    return node._replace(earlier=(before, scale) if before else None)
 
 
 def _zarr_fill_attribute(array: Any) -> dict[str, Any]:

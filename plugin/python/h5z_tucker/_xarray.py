@@ -159,9 +159,11 @@ def describe(
     kept, attributes, dtype, source = _packing.stored(
         path, variable, adds_attributes=adds_attributes, threads=threads
     )
-    mark, fill = _marks.in_encoding(variable.encoding), attributes.get("_FillValue") if source else None
+    before = _marks.earlier(variable, path)
+    mark, fill = before.missing if before else None, attributes.get("_FillValue") if source else None
     if source and attributes.keys().isdisjoint(_packing.PACKING):
-        attributes, mark = _marks.unpacked(variable, attributes), _marks.unpacked_mark(variable)
+        attributes, mark = _marks.unpacked(variable, attributes), _marks.unpacked_mark(variable, mark)
     if mark != fill:
         attributes = _marks.declared(attributes, missing, mark)
-    return Node(path, attributes, dtype, variable.shape, variable.dims, fill, mark, source=source), kept
+    node = Node(path, attributes, dtype, variable.shape, variable.dims, fill, mark, source=source)
+    return node._replace(earlier=(before, variable.encoding.get("scale_factor")) if before else None), kept

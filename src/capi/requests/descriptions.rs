@@ -6,10 +6,13 @@ use crate::ElementType;
 use crate::dataset::conventions::{
     self, Attributes, NodeKind, Reading, Values, Variable, interpret, stored_numbers,
 };
+use crate::dataset::loss::{Compression, Loss};
 use crate::dataset::numbers::bytes_of;
 use crate::dataset::options::{Options, check_targets};
 use crate::dataset::policy::{Policy, Selector};
+use crate::dataset::report::NOTE;
 use crate::dataset::{Source, Subject};
+use crate::hdf5::from_cd_values;
 use crate::hdf5::guard::{Outcome, refuse};
 
 /// JSON has no NaN and may round, so floats come as their bits.
@@ -42,6 +45,9 @@ struct Array {
     blocks: Option<Vec<usize>>,
     unlimited: Vec<usize>,
     mark_bits: Option<u64>,
+    /// The cd_values of the filter or codec that its values were read through, and the scale of their packing
+    /// if they have been unpacked since.
+    earlier: Option<(Vec<u32>, Option<f64>)>,
 }
 
 impl Array {
@@ -143,7 +149,13 @@ impl File {
         }
         let subject = |((node, reading), request): ((&Node, Option<Reading>), _)| {
             let reading = reading?;
-            let source = node.array.as_ref()?.source(&reading.variable);
+            let array = node.array.as_ref()?;
+            let filter = array.earlier.as_ref().and_then(|(words, scale)| {
+                let scale = scale.or(reading.meaning.as_ref().map(|meaning| meaning.scale))?;
+                Compression::of_filter(&from_cd_values(words).ok()?, scale)
+            });
+            let loss = Loss::known(&node.convert().attributes.text(NOTE), filter);
+            let source = Source { loss, ..array.source(&reading.variable) };
             Some(Subject { name: node.path.trim_start_matches('/').into(), reading, request, source })
         };
         Ok(self.nodes.iter().zip(interpret(&nodes)).zip(selection.requests).filter_map(subject).collect())

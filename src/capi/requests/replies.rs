@@ -66,9 +66,7 @@ pub enum Request {
     Conclude {},
     Warnings {},
     /// The filter's parameters, the chunks and the attribute that states the bound, or null without the filter.
-    Plan {
-        earlier_note: String,
-    },
+    Plan {},
     Report {
         means: String,
         chunk: Option<Vec<usize>>,
@@ -155,10 +153,10 @@ pub fn reply(
             let job = job()?;
             job.warnings.iter().map(|warning| warning.text(&job.subject.name, Interface::Python)).collect()
         }
-        Request::Plan { earlier_note } => {
+        Request::Plan {} => {
             let job = job()?;
             let Some(plan) = job.plan() else { return Ok(Value::Null) };
-            json!([to_cd_values(&plan.settings)?, plan.chunk, job.note(&earlier_note)])
+            json!([to_cd_values(&plan.settings)?, plan.chunk, job.note()])
         }
         Request::Report { means, chunk, plain_bytes, bytes } => {
             job()?.report(&Stored { means: &means, chunk: chunk.as_deref(), plain_bytes, bytes })

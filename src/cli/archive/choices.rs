@@ -89,7 +89,8 @@ impl Variable {
 
 impl Choices {
     /// It refuses what no file could satisfy.
-    pub fn policy(&self) -> Result<Policy> {
+    /// A run that `cuts` its input, or gives it other chunks, needs no target.
+    pub fn policy(&self, cuts: bool) -> Result<Policy> {
         let Self { integers, packed, pool, note, .. } = *self;
         let general = Options {
             integers,
@@ -98,7 +99,11 @@ impl Choices {
             note,
             ..self.chunks.added_to(self.coder.options(self.target.get()))
         };
-        ensure!(general.target.is_some() || !self.variables.is_empty(), NO_TARGET);
+        let rechunking =
+            Options { chunks: general.chunks.clone(), access: general.access, ..Options::default() };
+        let only_rearranges =
+            general == rechunking && (cuts || general != Options::default()) && self.exclude.is_empty();
+        ensure!(general.target.is_some() || !self.variables.is_empty() || only_rearranges, NO_TARGET);
         let named = self.variables.iter().map(|own| Ok((own.name.clone(), own.options(&general)?)));
         let named: Vec<_> = named.collect::<Result<_>>()?;
         let mut policy = Policy::with_names(general, named.into_iter());

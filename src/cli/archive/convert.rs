@@ -2,7 +2,6 @@
 
 use std::collections::HashMap;
 use std::ffi::CString;
-use std::io::Read;
 use std::path::Path;
 
 use anyhow::{Context, Result, bail};
@@ -18,12 +17,36 @@ use super::step::Step;
 use super::summary::Summary;
 use super::task::Task;
 use super::verify::verify;
+use crate::cli::rearrange::Arrangement;
 use crate::files::array::listing;
 use crate::files::hdf5::{Copier, Description, Entry, File, Placement};
-use crate::files::output::{Output, folder_of};
+use crate::files::output::{HIDDEN_PREFIX, Output, folder_of};
 
 pub fn convert(task: &Task, neighbours: &Neighbours) -> Result<Summary> {
-    let source = File::open(&neighbours.input)?;
+    let with_no_target = task.policy.filter(|policy| policy.targets().is_empty());
+    if task.cuts.is_empty() && with_no_target.is_none() {
+        return compress(task, neighbours, File::open(&neighbours.input)?);
+    }
+    let options = with_no_target.map(|policy| policy.general.clone()).unwrap_or_default();
+    let arrangement = Arrangement::cut(&neighbours.input, task.cuts, &options)?;
+    if with_no_target.is_some() && !task.dry_run {
+        let output =
+            Output::copy_of(&neighbours.output, &neighbours.input, task.force, neighbours.roots.is_some())?;
+        return output.write(|path| arrangement.write(path, task.workers));
+    }
+    let folder = if task.dry_run { std::env::temp_dir() } else { folder_of(&neighbours.output).into() };
+    let part = tempfile::Builder::new().prefix(HIDDEN_PREFIX).tempfile_in(folder)?;
+    let summary = arrangement.write(part.path(), task.workers)?;
+    if with_no_target.is_some() {
+        return Ok(summary.unwritten());
+    }
+    // Where an open file can lose its name, nothing is left behind if the command is killed.
+    let source = File::open(part.path())?.named(&neighbours.input);
+    _ = std::fs::remove_file(part.path());
+    compress(task, neighbours, source)
+}
+
+fn compress(task: &Task, neighbours: &Neighbours, source: File) -> Result<Summary> {
     let mut description = Description::of(&source)?;
     neighbours
         .inherit(&source, &mut description, |path| task.policy.is_some_and(|policy| policy.spares(path)))?;
@@ -118,11 +141,11 @@ fn build(source: &File, entries: &[Entry], steps: &[Step], mut spool: Spool, pat
     let note_name = CString::new(NOTE)?;
     let mut fill = |entry: &Entry| {
         let step = steps.get(&entry.path);
-        let has_note = step.is_some_and(|step| step.job.note("").is_some());
-        copier.annotate(&entry.path, has_note.then_some(&note_name))?;
+        let note = step.and_then(|step| step.job.note());
+        copier.annotate(&entry.path, note.as_ref().map(|_| &*note_name))?;
         let Some(step) = step else { return Ok(()) };
         let (from, to) = (source.dataset(&entry.path)?, target.dataset(&entry.path)?);
-        if has_note && let Some(note) = step.job.note(&from.object.attributes()?.text(NOTE)) {
+        if let Some(note) = note {
             to.object.write_text(&note_name, note.as_bytes())?;
         }
         if step.is_coded() {
@@ -136,7 +159,5 @@ fn build(source: &File, entries: &[Entry], steps: &[Step], mut spool: Spool, pat
     }
     drop(copier);
     target.close()?;
-    let mut user_block = std::fs::File::open(&source.path)?.take(source.user_block_len()?);
-    std::io::copy(&mut user_block, &mut std::fs::File::options().write(true).open(path)?)?;
-    Ok(())
+    source.copy_user_block(path)
 }

@@ -20,9 +20,10 @@ use anyhow::Result;
 
 pub use child::ChildArgs;
 pub use choices::Choices;
+pub use summary::Summary;
 pub use task::Task;
+pub use verify::verify_structure;
 
-use crate::cli::report;
 use neighbours::Neighbours;
 
 pub fn run(task: &Task, child: &ChildArgs) -> Result<()> {
@@ -30,7 +31,5 @@ pub fn run(task: &Task, child: &ChildArgs) -> Result<()> {
         return if child.is_given() { child.serve(task) } else { folder::convert(task) };
     }
     let output = task.destination()?;
-    let summary = convert::convert(task, &Neighbours::of_file(task.input, &output))?;
-    summary.warnings.iter().for_each(|warning| report::warn(warning));
-    report::print_either(task.json, &summary.json(), || summary.text(&output))
+    convert::convert(task, &Neighbours::of_file(task.input, &output))?.print(task.json, &output)
 }

@@ -2,7 +2,7 @@
 
 use std::ffi::CString;
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Result, ensure};
 use h5z_tucker::Target;
 use h5z_tucker::dataset::conventions::Reading;
 use h5z_tucker::dataset::grid::{Tiling, slab};
@@ -61,7 +61,7 @@ impl Step {
         let may_grow = dataset.is_virtual() || dataset.is_external() || request.is_none();
         let source = Source {
             limit: (!may_grow).then(|| input_bytes.saturating_sub(index_bytes)),
-            ..dataset.source()?
+            ..dataset.source(reading)?
         };
         let subject = Subject {
             name: entry.name(),
@@ -98,7 +98,7 @@ impl Step {
             (Some(view), _) => step.keep_virtual(view),
             (None, None) => step.unpack(dataset)?,
             (None, Some(_)) if step.job.is_filtered() => {
-                ensure_filters(dataset)?;
+                dataset.ensure_filters()?;
                 step.method = Method::Tucker;
             }
             (None, Some(_)) => step.deflate(dataset),
@@ -126,7 +126,7 @@ impl Step {
     }
 
     fn unpack(&mut self, dataset: &Dataset) -> Result<()> {
-        ensure_filters(dataset)?;
+        dataset.ensure_filters()?;
         if dataset.needs_plugin() {
             self.method = if dataset.is_plain() { Method::Deflate } else { Method::Copy(Placement::Own) };
         } else if dataset.is_virtual() {
@@ -179,14 +179,5 @@ impl Step {
             (Method::Tucker, Some(plan)) => coded(Coding::Tucker(plan.settings)),
             _ => Placement::Same,
         }
-    }
-}
-
-fn ensure_filters(dataset: &Dataset) -> Result<()> {
-    match dataset.absent_filter() {
-        Some(id) => {
-            bail!("{} needs the filter {id}: add the folder of its plugin to HDF5_PLUGIN_PATH", dataset.name)
-        }
-        None => Ok(()),
     }
 }

@@ -7,6 +7,9 @@ use serde_json::{Value, json};
 
 use super::step::{Method, Step};
 use crate::cli::report;
+use crate::files::hdf5::Dataset;
+use h5z_tucker::Target;
+use h5z_tucker::dataset::text::target_name;
 
 pub struct Summary {
     rows: Vec<Value>,
@@ -51,9 +54,34 @@ impl Summary {
         })
     }
 
-    pub fn text(&self, output: &Path) -> String {
+    /// Reports on a dataset of the result whose values are those of the input.
+    pub fn add_unchanged(&mut self, dataset: &Dataset) -> Result<()> {
+        let target = dataset.settings().ok().flatten().map(|settings| settings.target);
+        self.rows.push(report::joined([
+            json!({
+                "name": dataset.name,
+                "target": target.map_or("copied".into(), target_name),
+                "chunks": dataset.chunk.as_ref().map(|chunk| &chunk[..dataset.rank]),
+                "role": dataset.is_bare_dimension()?.then_some("dimension"),
+                "lossy": target.is_some_and(|target| target != Target::Lossless),
+                "note": "no value changed",
+            }),
+            report::sizes(dataset.count, dataset.plain_bytes(), dataset.stored_bytes()),
+        ]));
+        Ok(())
+    }
+
+    /// For a file that was only a trial.
+    pub fn unwritten(self) -> Self {
+        Self { expected_bytes: self.output_bytes.unwrap_or(self.expected_bytes), output_bytes: None, ..self }
+    }
+
+    pub fn print(&self, as_json: bool, output: &Path) -> Result<()> {
+        self.warnings.iter().for_each(|warning| report::warn(warning));
         let json = self.json();
-        format!("{}\n\n{}: {}", table(&json), output.display(), outcome(&json))
+        report::print_either(as_json, &json, || {
+            format!("{}\n\n{}: {}", table(&json), output.display(), outcome(&json))
+        })
     }
 }
 

@@ -7,6 +7,7 @@ use anyhow::{Result, bail, ensure};
 use crate::cli::arguments::Location;
 use crate::files::suffix::ensure_hdf5_name;
 use crate::files::workers::Workers;
+use h5z_tucker::dataset::pieces::Cut;
 use h5z_tucker::dataset::policy::Policy;
 use h5z_tucker::dataset::text::quoted;
 
@@ -16,6 +17,8 @@ pub struct Task<'a> {
     pub output: &'a Path,
     /// `None` asks for a copy that needs no plugin.
     pub policy: Option<&'a Policy>,
+    /// The parts of dimensions to keep.
+    pub cuts: &'a [Cut],
     pub force: bool,
     pub dry_run: bool,
     pub json: bool,

@@ -1,6 +1,7 @@
 //! Checking a file that was written, closed and opened again, as its readers will see it.
 
 use std::collections::HashSet;
+use std::ffi::CStr;
 
 use anyhow::{Context, Result, bail, ensure};
 use h5z_tucker::dataset::report::NOTE;
@@ -13,24 +14,34 @@ use crate::files::hdf5::{File, Side};
 use crate::files::reader::Reader;
 use crate::files::workers::{Workers, flattened, progress};
 
-/// Compares links, attributes, types and values, and gives each job the errors of its variable.
-pub fn verify(source: &File, written: &File, steps: &mut [Step], workers: Workers) -> Result<()> {
+/// Compares links, dimensions and attributes. A dataset that `has_note` has a new statement of its bound.
+pub fn verify_structure<'a>(
+    source: &'a File,
+    written: &'a File,
+    has_note: impl Fn(&CStr) -> bool,
+) -> Result<(Side<'a>, Side<'a>)> {
     let (old, new) = (Side::new(source)?, Side::new(written)?);
     if let Some(path) = old.differing_links(&new).first() {
         bail!("the copy of the link {path} differs from it");
     }
     source.ensure_same_dimensions(written)?;
-    let noted = steps.iter().filter(|step| step.job.note("").is_some());
-    let noted: HashSet<_> = noted.map(|step| step.path.as_c_str()).collect();
     let objects = old.entries.iter().filter(|entry| entry.is_object());
     for path in objects.map(|entry| entry.path.as_c_str()).chain([c"/"]) {
         let differing = old.differing_attributes(&new, path).with_context(|| source.describe(path))?;
         if let Some(name) =
-            differing.iter().find(|name| !(noted.contains(path) && name.to_bytes() == NOTE.as_bytes()))
+            differing.iter().find(|name| !(has_note(path) && name.to_bytes() == NOTE.as_bytes()))
         {
             bail!("the copy of the attribute {name:?} of {} differs from it", path.to_string_lossy());
         }
     }
+    Ok((old, new))
+}
+
+/// Compares links, attributes, types and values, and gives each job the errors of its variable.
+pub fn verify(source: &File, written: &File, steps: &mut [Step], workers: Workers) -> Result<()> {
+    let noted = steps.iter().filter(|step| step.job.note().is_some());
+    let noted: HashSet<_> = noted.map(|step| step.path.as_c_str()).collect();
+    let (old, new) = verify_structure(source, written, |path| noted.contains(path))?;
     let mut queued = Vec::new();
     for (place, step) in steps.iter().enumerate() {
         let (from, to, name) = (source.dataset(&step.path)?, written.dataset(&step.path)?, step.name());

@@ -50,14 +50,17 @@ pub fn run(arguments: &Arguments, common: Common) -> Result<()> {
 fn summarise(input: &Location) -> Result<Value> {
     let file = File::open(&input.file)?;
     let rows: Vec<Value> = match input.dataset.as_deref() {
-        None => file.datasets()?.iter().map(|path| Ok(row(&file.dataset(path)?))).collect::<Result<_>>()?,
-        name => vec![row(&choose(&file, name)?)],
+        None => {
+            file.datasets()?.iter().map(|path| row(&file, &file.dataset(path)?)).collect::<Result<_>>()?
+        }
+        name => vec![row(&file, &choose(&file, name)?)?],
     };
     Ok(json!({ "datasets": rows, "file_bytes": file.path.metadata()?.len() }))
 }
 
 fn text(input: &Location, summary: &Value) -> String {
-    let columns = ["name", "dtype", "shape", "chunks", "plain_bytes", "stored_bytes", "ratio", "filters"];
+    let columns =
+        ["name", "dtype", "shape", "chunks", "plain_bytes", "stored_bytes", "ratio", "bound", "filters"];
     let table = report::table(summary["datasets"].as_array().map_or(&[], Vec::as_slice), &columns);
     format!(
         "{table}\n\n{}: {}",
@@ -77,7 +80,10 @@ fn dtype(dataset: &Dataset) -> String {
     }
 }
 
-fn row(dataset: &Dataset) -> Value {
+fn row(file: &File, dataset: &Dataset) -> Result<Value> {
+    let attributes = dataset.object.attributes().unwrap_or_default();
+    let is_ours = dataset.has_filter(FILTER_ID);
+    let loss = dataset.loss(is_ours.then(|| file.read_alone(dataset)).transpose()?.as_ref(), &attributes);
     let settings = dataset.settings();
     let filter_name = |(id, _): &(i32, Vec<u32>)| match (*id, &settings) {
         (FILTER_ID, Ok(Some(settings))) => format!("h5z-tucker ({})", describe(settings)),
@@ -89,7 +95,7 @@ fn row(dataset: &Dataset) -> Value {
     };
     let filters: Vec<String> = dataset.filters.iter().map(filter_name).collect();
     let settings = settings.as_ref().ok().copied().flatten();
-    report::joined([
+    Ok(report::joined([
         json!({
             "name": dataset.name,
             "dtype": dtype(dataset),
@@ -102,10 +108,12 @@ fn row(dataset: &Dataset) -> Value {
             "missing": settings.and_then(|settings| settings.missing),
             "floor": settings.and_then(|settings| settings.floor),
             "keep_zeros": settings.map(|settings| settings.keep_zeros),
+            "stable": settings.map(|settings| settings.stable),
+            "bound": (!loss.is_none()).then(|| loss.bound()),
             "series": settings.map(|settings| settings.series),
         }),
         report::sizes(dataset.count, dataset.plain_bytes(), dataset.stored_bytes()),
-    ])
+    ]))
 }
 
 fn effort_name(effort: Effort) -> String {
@@ -115,6 +123,7 @@ fn effort_name(effort: Effort) -> String {
 fn describe(settings: &Settings) -> String {
     let mut words = vec![target_name(settings.target)];
     words.extend(settings.floor.map(|floor| format!("floor={}", report::number(floor))));
+    words.extend(settings.stable.then(|| "stable".into()));
     words.extend(settings.keep_zeros.then(|| "keep-zeros".into()));
     words.extend(settings.series.then(|| "series".into()));
     words.extend((settings.effort != Effort::Default).then(|| effort_name(settings.effort)));

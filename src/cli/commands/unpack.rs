@@ -25,5 +25,8 @@ pub struct Arguments {
 
 pub fn run(arguments: &Arguments, Common { json, workers }: Common, child: &ChildArgs) -> Result<()> {
     let Arguments { input, output, force } = arguments;
-    archive::run(&Task { input, output, policy: None, force: *force, dry_run: false, json, workers }, child)
+    archive::run(
+        &Task { input, output, policy: None, cuts: &[], force: *force, dry_run: false, json, workers },
+        child,
+    )
 }

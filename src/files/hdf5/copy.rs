@@ -21,7 +21,7 @@ use super::links::{Entry, LinkKind};
 use super::object::{Object, info, object_properties};
 use super::values::{BACK_REFERENCES, Leaf, Reference, Values};
 use super::{Id, check, deflate, fetch_name, predefined, wide};
-use h5z_tucker::dataset::grid::slab;
+use h5z_tucker::dataset::grid::{Region, slab};
 
 /// The most values in a chunk of a dataset that needs chunks only so that it can grow.
 const CHUNK_VALUES: usize = 1 << 16;
@@ -45,6 +45,8 @@ pub struct Copier<'a> {
     paths: HashMap<u64, CString>,
     /// Named types, by the same key. A dataset can need one before its link is reached.
     types: HashMap<u64, Id>,
+    /// The datasets whose copies the caller puts together from pieces, and the shapes of those.
+    shapes: HashMap<CString, Vec<usize>>,
 }
 
 /// Whether HDF5 must copy a dataset whole. A plugin may be absent, or may change its parameters when it
@@ -61,7 +63,11 @@ fn is_copied_whole(dataset: &Dataset, placement: &Placement) -> bool {
 impl<'a> Copier<'a> {
     pub fn new(source: &'a File, target: &'a File) -> Result<Self> {
         let paths = HashMap::from([(info(&source.object(c"/")?.0)?.addr, c"/".into())]);
-        Ok(Self { source, target, paths, types: HashMap::new() })
+        Ok(Self { source, target, paths, types: HashMap::new(), shapes: HashMap::new() })
+    }
+
+    pub fn with_shapes(self, shapes: HashMap<CString, Vec<usize>>) -> Self {
+        Self { shapes, ..self }
     }
 
     /// Makes a link and its object, without attributes.
@@ -112,7 +118,12 @@ impl<'a> Copier<'a> {
     }
 
     fn create_dataset(&mut self, path: &CStr, placement: &Placement, link: &Id) -> Result<()> {
-        let (model, file, path) = (self.source.dataset(path)?, self.target.id.0, path.as_ptr());
+        let (model, shape) = (self.source.dataset(path)?, self.shapes.get(path));
+        let (is_resized, file, path) = (shape.is_some(), self.target.id.0, path.as_ptr());
+        let model = match shape {
+            Some(shape) => model.resized(shape)?,
+            None => model,
+        };
         // SAFETY: the path is a C string.
         unsafe {
             if is_copied_whole(&model, placement) {
@@ -122,6 +133,11 @@ impl<'a> Copier<'a> {
             }
             let (properties, datatype) =
                 (properties_like(&model, placement)?, self.datatype(&model.datatype)?);
+            if let (Some(chunk), true, Placement::Same | Placement::Own) =
+                (&model.chunk, is_resized, placement)
+            {
+                set_chunk(&properties, &chunk[..model.rank])?;
+            }
             Id::new(H5Dcreate2(file, path, datatype.0, model.space.0, link.0, properties.0, H5P_DEFAULT))
                 .map(drop)
         }
@@ -171,13 +187,30 @@ impl<'a> Copier<'a> {
             if is_plain {
                 return to.write(&region, from.read(&region)?);
             }
-            let (spaces, (_, place)) = (from.select(&region)?, to.select(&region)?);
-            let mut values = from.read_values(&spaces)?;
+            self.copy_box((self.source, from, &region), to, &region)
+        })
+    }
+
+    /// Copies a box of values that are not plain bytes, from a dataset of the source or of a file like it.
+    pub fn copy_box(
+        &self,
+        (file, from, region): (&File, &Dataset, &Region),
+        to: &Dataset,
+        place: &Region,
+    ) -> Result<()> {
+        let (spaces, (_, place)) = (from.select(region)?, to.select(place)?);
+        let mut values = from.read_values(&spaces)?;
+        if file.path == self.source.path {
             self.redirect(&mut values, false)?;
-            // SAFETY: the values were read with this type and memory space.
-            values.write(|buffer| unsafe {
-                H5Dwrite(to.object.0.0, from.datatype.0, spaces.0.0, place.0, H5P_DEFAULT, buffer)
-            })
+        } else {
+            values.for_each_leaf(|leaf| match leaf {
+                Leaf::Reference(..) => bail!("it holds references, which cannot be joined"),
+                _ => Ok(()),
+            })?;
+        }
+        // SAFETY: the values were read with this type and memory space.
+        values.write(|buffer| unsafe {
+            H5Dwrite(to.object.0.0, from.datatype.0, spaces.0.0, place.0, H5P_DEFAULT, buffer)
         })
     }
 
@@ -220,6 +253,10 @@ impl<'a> Copier<'a> {
             return Ok(());
         };
         let region = reference.region(source)?;
+        ensure!(
+            region.is_none() || !self.shapes.contains_key(path),
+            "it refers to a region of {path:?}, whose shape changes"
+        );
         let (words, space) =
             (reference.words.as_mut_ptr().cast(), region.as_ref().map_or(-1, |space| space.0));
         // SAFETY: the buffer has room for a reference of this kind, and the path is a C string.

@@ -3,7 +3,7 @@
 use std::ffi::{CStr, c_int};
 use std::ptr::{null, null_mut};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use h5z_tucker::Settings;
 use h5z_tucker::dataset::conventions;
 use h5z_tucker::hdf5::{FILTER_ID, from_cd_values};
@@ -16,12 +16,13 @@ use hdf5_sys::h5t::H5Tget_size;
 use hdf5_sys::h5z::H5Zfilter_avail;
 
 use super::datatype::Cell;
+use super::netcdf::RECORD_CHUNK_VALUES;
 use super::object::Object;
 use super::values::{Structure, Values};
 use super::{FIRST_PLUGIN_ID, Id, check, space, wide};
 use crate::files::classic::Slab;
 use crate::files::dtype::swap_bytes;
-use h5z_tucker::dataset::grid::Region;
+use h5z_tucker::dataset::grid::{Region, slab};
 use h5z_tucker::dataset::numbers::zeroed;
 
 unsafe extern "C" {
@@ -141,6 +142,41 @@ impl Dataset {
     pub fn absent_filter(&self) -> Option<i32> {
         // SAFETY: no pointers.
         self.filters.iter().map(|filter| filter.0).find(|&id| unsafe { H5Zfilter_avail(id) } <= 0)
+    }
+
+    pub fn ensure_filters(&self) -> Result<()> {
+        match self.absent_filter() {
+            Some(id) => {
+                bail!("{} needs the filter {id}: add the folder of its plugin to HDF5_PLUGIN_PATH", self.name)
+            }
+            None => Ok(()),
+        }
+    }
+
+    pub fn is_unlimited(&self, axis: usize) -> bool {
+        self.limits.get(axis) == Some(&H5S_UNLIMITED)
+    }
+
+    /// A chunk shape that HDF5 accepts for a copy of another `shape`: no longer than the axes that cannot grow.
+    pub fn chunk_within(&self, chunk: &[usize], shape: &[usize]) -> Vec<usize> {
+        let fitted = |axis: usize| {
+            if self.is_unlimited(axis) { chunk[axis] } else { chunk[axis].min(shape[axis]).max(1) }
+        };
+        (0..chunk.len()).map(fitted).collect()
+    }
+
+    /// The model for a copy of another shape. Its values cannot be read.
+    pub(super) fn resized(self, shape: &[usize]) -> Result<Self> {
+        let limit = |axis: usize| if self.is_unlimited(axis) { H5S_UNLIMITED } else { shape[axis] as u64 };
+        let (limits, lengths) = (Vec::from_iter((0..self.rank).map(limit)), wide(&shape[..self.rank]));
+        // SAFETY: both lists have that rank.
+        let space =
+            Id::new(unsafe { H5Screate_simple(self.rank as c_int, lengths.as_ptr(), limits.as_ptr()) })?;
+        // The records of a classic file have no chunks, but its copies need some.
+        let chunk =
+            self.chunk.clone().or_else(|| self.has_index().then(|| slab(&self.shape, RECORD_CHUNK_VALUES)));
+        let chunk = chunk.map(|chunk| self.chunk_within(&chunk, shape));
+        Ok(Self { shape: shape.into(), chunk, limits, space, ..self })
     }
 
     /// Whether its values are bytes that mean the same in any file, as strings of any length and references are not.

@@ -16,7 +16,9 @@ use super::links::{Entry, LinkKind};
 use super::netcdf::BARE_DIMENSION;
 use super::object::info;
 use super::values::Structure;
+use h5z_tucker::dataset::loss::{Compression, Loss};
 use h5z_tucker::dataset::numbers::bits_of;
+use h5z_tucker::dataset::report::NOTE;
 
 /// Every link of a file, with a reading for each dataset and external link.
 pub struct Description {
@@ -24,6 +26,8 @@ pub struct Description {
     /// One for each entry, and then the root.
     pub nodes: Vec<Node>,
     pub readings: Vec<Option<Reading>>,
+    /// The first path of each object, by its address.
+    paths: HashMap<u64, String>,
 }
 
 impl Description {
@@ -41,13 +45,54 @@ impl Description {
             kind: conventions::NodeKind::Group,
             attributes: root.attributes()?,
         });
-        Ok(Self { readings: interpret(&nodes), nodes, entries })
+        Ok(Self { readings: interpret(&nodes), nodes, entries, paths })
     }
 
     /// Each dataset once, with its place among the entries.
     pub fn datasets(&self) -> impl Iterator<Item = (usize, &Entry, &Reading)> {
         let datasets = self.entries.iter().enumerate().filter(|(_, entry)| entry.kind == LinkKind::Dataset);
         datasets.filter_map(|(place, entry)| Some((place, entry, self.readings[place].as_ref()?)))
+    }
+
+    /// What is known of the loss of the dataset at a place.
+    pub fn loss(&self, place: usize, dataset: &Dataset) -> Loss {
+        dataset.loss(self.readings[place].as_ref(), &self.nodes[place].attributes)
+    }
+
+    /// For each of [`Self::datasets`], the dimension of each axis, which is empty if it has none.
+    ///
+    /// A dimension is named after its scale, and a scale lies along its own. Scales on one axis share the first's.
+    pub fn axis_names(&self, datasets: &[Dataset]) -> Result<Vec<Vec<String>>> {
+        let name_of = |node: &Node| node.path.rsplit('/').next().unwrap_or_default().to_owned();
+        let is_scale = |node: &Node| node.attributes.text("CLASS") == "DIMENSION_SCALE";
+        let with_id = |id: f64| {
+            self.nodes.iter().find(|own| is_scale(own) && own.attributes.numbers("_Netcdf4Dimid") == [id])
+        };
+        let scales_of = |((place, ..), dataset): ((usize, _, _), &Dataset)| {
+            let node = &self.nodes[place];
+            if !is_scale(node) {
+                return dataset.scale_names(&self.paths);
+            }
+            // netCDF gives the other dimensions of a scale by their numbers.
+            let others = node.attributes.numbers("_Netcdf4Coordinates").into_iter().skip(1).map(with_id);
+            Ok(std::iter::once(Some(node))
+                .chain(others)
+                .map(|scale| Vec::from_iter(scale.map(name_of)))
+                .collect())
+        };
+        let scales: Vec<Vec<Vec<String>>> =
+            self.datasets().zip(datasets).map(scales_of).collect::<Result<_>>()?;
+        let firsts: HashMap<_, _> = scales
+            .iter()
+            .flatten()
+            .flat_map(|names| names.iter().skip(1).map(|later| (later, &names[0])))
+            .collect();
+        let dimension =
+            |names: &Vec<String>| names.first().map(|name| firsts.get(name).copied().unwrap_or(name).clone());
+        Ok(scales
+            .iter()
+            .map(|axes| axes.iter().map(|names| dimension(names).unwrap_or_default()).collect())
+            .collect())
     }
 
     /// The reading of the dataset at an address.
@@ -81,7 +126,7 @@ fn node(file: &File, entry: &Entry, paths: &HashMap<u64, String>) -> Result<Node
 
 impl Dataset {
     /// How its values are stored.
-    pub fn source(&self) -> Result<Source> {
+    pub fn source(&self, reading: &Reading) -> Result<Source> {
         // Parameters of a later release are no obstacle to a plain copy. They may well have been lossy.
         let settings = self.settings();
         Ok(Source {
@@ -95,8 +140,16 @@ impl Dataset {
                 .as_ref()
                 .map_or(true, |own| own.is_some_and(|own| own.target != Target::Lossless)),
             mark: settings.ok().flatten().and_then(|settings| settings.missing),
+            loss: self.loss(Some(reading), &self.object.attributes()?),
             limit: None,
         })
+    }
+
+    /// What its filter and its attributes tell of the loss that its values have taken.
+    pub fn loss(&self, reading: Option<&Reading>, attributes: &Attributes) -> Loss {
+        let scale = reading.and_then(|reading| reading.meaning.as_ref()).map_or(1.0, |meaning| meaning.scale);
+        let filter = self.settings().ok().flatten().and_then(|own| Compression::of_filter(&own, scale));
+        Loss::known(&attributes.text(NOTE), filter)
     }
 
     /// `paths` names objects by their addresses.
@@ -115,16 +168,24 @@ impl Dataset {
 
     /// The name of each axis's dimension scale, if it has one for each.
     pub(super) fn dimension_names(&self, paths: &HashMap<u64, String>) -> Result<Vec<String>> {
+        let names = self.scale_names(paths)?.concat();
+        Ok(if names.len() == self.rank { names } else { Vec::new() })
+    }
+
+    /// The names of the dimension scales on each axis. No axes if it has none.
+    fn scale_names(&self, paths: &HashMap<u64, String>) -> Result<Vec<Vec<String>>> {
         let list =
             self.object.attribute(c"DIMENSION_LIST")?.filter(|list| Structure::of(&list.datatype).is_ok());
         let (Some(list), mut names) = (list, Vec::new()) else { return Ok(Vec::new()) };
-        list.read(&list.datatype)?.flatten(|reference| {
+        // With nothing in the place of the references, the lengths of the axes' lists are left.
+        let lengths = list.read(&list.datatype)?.flatten(|reference| {
             let scale = reference.object(&self.object.0).map(|scale| info(&scale)).transpose()?;
             let path = scale.and_then(|scale| paths.get(&scale.addr));
             names.push(path.and_then(|path| path.rsplit('/').next()).unwrap_or_default().to_owned());
             Ok(Vec::new())
         })?;
-        Ok(if names.len() == self.rank { names } else { Vec::new() })
+        let (mut names, lengths) = (names.into_iter(), lengths.as_chunks().0.iter().take(self.rank));
+        Ok(lengths.map(|&len| names.by_ref().take(usize::from_ne_bytes(len)).collect()).collect())
     }
 
     /// Whether it only stands for a netCDF dimension, and is no variable.

@@ -4,6 +4,7 @@ use std::collections::{BTreeSet, HashMap};
 use std::ffi::{CStr, CString};
 
 use anyhow::Result;
+use h5z_tucker::dataset::grid::Region;
 use hdf5_sys::h5s::*;
 use hdf5_sys::h5t::{H5Tequal, H5Tget_class, H5Tget_size};
 
@@ -102,6 +103,11 @@ impl<'a> Side<'a> {
         Ok(differing)
     }
 
+    /// A box of values of any type, as bytes that do not depend on addresses.
+    pub fn box_values(&self, dataset: &Dataset, region: &Region) -> Result<Vec<u8>> {
+        dataset.read_values(&dataset.select(region)?)?.flatten(|to| self.follow(to, false))
+    }
+
     /// Whether two datasets, of this file and the other, hold the same values of any type.
     pub fn same_values(&self, first: &Dataset, other: &Self, second: &Dataset) -> Result<bool> {
         if (&first.shape, first.count) != (&second.shape, second.count)
@@ -116,16 +122,14 @@ impl<'a> Side<'a> {
         }
         for region in stored.regions() {
             // The same bytes need no decoding, and so no plugin.
-            let is_same = if shares_chunks
-                && first.read_chunk(&region.origin)? == second.read_chunk(&region.origin)?
-            {
-                true
-            } else if first.is_plain() {
-                first.read(&region)? == second.read(&region)?
-            } else {
-                first.read_values(&first.select(&region)?)?.flatten(|to| self.follow(to, false))?
-                    == second.read_values(&second.select(&region)?)?.flatten(|to| other.follow(to, false))?
-            };
+            let is_same =
+                if shares_chunks && first.read_chunk(&region.origin)? == second.read_chunk(&region.origin)? {
+                    true
+                } else if first.is_plain() {
+                    first.read(&region)? == second.read(&region)?
+                } else {
+                    self.box_values(first, &region)? == other.box_values(second, &region)?
+                };
             if !is_same {
                 return Ok(false);
             }
@@ -138,7 +142,11 @@ impl Dataset {
     /// Whether a copy has the same type, axes, limits on growth and fill value.
     pub fn has_outline_of(&self, other: &Self) -> Result<bool> {
         Ok((&self.shape, &self.limits, self.count) == (&other.shape, &other.limits, other.count)
-            && are_same_type(&self.datatype, &other.datatype)?
-            && self.fill_value()? == other.fill_value()?)
+            && self.has_cells_of(other)?)
+    }
+
+    /// Whether it has the same type and fill value.
+    pub fn has_cells_of(&self, other: &Self) -> Result<bool> {
+        Ok(are_same_type(&self.datatype, &other.datatype)? && self.fill_value()? == other.fill_value()?)
     }
 }

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::ffi::{CStr, CString};
+use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
@@ -74,6 +75,11 @@ impl File {
         Ok(file)
     }
 
+    /// This file as a stand-in for the one that it was cut from, whose user block it has.
+    pub fn named(self, path: &Path) -> Self {
+        Self { path: path.into(), ..self }
+    }
+
     pub(super) fn is_classic(&self) -> bool {
         self.slabs.is_some()
     }
@@ -109,6 +115,13 @@ impl File {
         // SAFETY: `len` is an `hsize_t`.
         check(unsafe { H5Pget_userblock(Id::new(H5Fget_create_plist(self.id.0))?.0, &mut len) })?;
         Ok(len)
+    }
+
+    /// Copies those bytes into a closed file that was created with this one as its model.
+    pub fn copy_user_block(&self, path: &Path) -> Result<()> {
+        let mut block = std::fs::File::open(&self.path)?.take(self.user_block_len()?);
+        std::io::copy(&mut block, &mut std::fs::File::options().write(true).open(path)?)?;
+        Ok(())
     }
 
     pub fn object(&self, path: &CStr) -> Result<Object> {

@@ -23,7 +23,7 @@ pub(super) const ORDERED: c_uint = H5P_CRT_ORDER_TRACKED | H5P_CRT_ORDER_INDEXED
 /// How the `NAME` of a dataset begins that only stands for a dimension.
 pub(super) const BARE_DIMENSION: &str = "This is a netCDF dimension but not a netCDF variable.";
 /// The most values in a chunk of records that are stored as they are.
-const CHUNK_VALUES: usize = 1 << 18;
+pub(super) const RECORD_CHUNK_VALUES: usize = 1 << 18;
 
 /// Attributes in which netCDF-4 and HDF5's dimension scales keep their structure. Readers hide them, and obey them.
 const RESERVED: [&CStr; 13] = [
@@ -199,7 +199,8 @@ fn create(
             // Chunks that divide the axes take no more room than the records did.
             let divisor =
                 |(side, &len): (usize, &usize)| (1..=side).rfind(|&n| len.is_multiple_of(n)).unwrap_or(1);
-            let chunk: Vec<usize> = slab(shape, CHUNK_VALUES).into_iter().zip(shape).map(divisor).collect();
+            let chunk: Vec<usize> =
+                slab(shape, RECORD_CHUNK_VALUES).into_iter().zip(shape).map(divisor).collect();
             check(H5Pset_chunk(properties.0, rank, wide(&chunk).as_ptr()))?;
             limits[0] = H5S_UNLIMITED;
         }

@@ -133,7 +133,7 @@ fn copy(chunk: Chunk, source: &Source, inherited: &Inherited) -> Result<Vec<u8>>
 }
 
 /// Stores every value bit for bit. Those in the `tainted` box may carry error.
-fn exact(chunk: Chunk, tainted: Option<Region>, missing: &[u64]) -> Result<Vec<u8>> {
+pub fn exact(chunk: Chunk, tainted: Option<Region>, missing: &[u64]) -> Result<Vec<u8>> {
     let plain = encode(chunk.source(None), &Settings { target: Target::Lossless, ..*chunk.settings });
     let mut layers = Layers { tainted, ..Layers::parse(&plain)? };
     layers.container.note_missing(missing.iter().copied());
