@@ -8,6 +8,7 @@ use serde_json::{Value, json};
 use super::step::{Method, Step};
 use crate::cli::report;
 use crate::files::hdf5::Dataset;
+use anyhow::Result;
 use h5z_tucker::Target;
 use h5z_tucker::dataset::text::target_name;
 
