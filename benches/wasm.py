@@ -42,7 +42,7 @@ def main() -> None:
     parser.add_argument("--node", default="node")
     parser.add_argument("files", nargs="+", type=Path)
     arguments = parser.parse_args()
-    rows = []
+    rows: list[tuple[str, Path, int, float]] = []
     with tempfile.TemporaryDirectory() as folder:
         for path in arguments.files:
             with h5py.File(path) as file:

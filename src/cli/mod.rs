@@ -2,8 +2,8 @@
 
 mod archive;
 mod arguments;
+mod canvas;
 mod commands;
-mod picture;
 mod rearrange;
 mod report;
 mod sink;
@@ -17,7 +17,9 @@ use clap::{Parser, Subcommand};
 use crate::files::workers::Workers;
 use crate::files::{hdf5, system};
 use archive::ChildArgs;
-use commands::{Common, compare, compress, decompress, extract, info, join, params, repack, trial, unpack};
+use commands::{
+    Common, compare, compress, decompress, extract, info, join, params, plan, repack, trial, unpack,
+};
 
 /// Compresses HDF5 and netCDF files with the Tucker decomposition, within an error bound.
 #[derive(Parser)]
@@ -45,6 +47,7 @@ Examples:
 
 #[derive(Subcommand)]
 enum Command {
+    Plan(plan::Arguments),
     Repack(repack::Arguments),
     Unpack(unpack::Arguments),
     Join(join::Arguments),
@@ -63,6 +66,7 @@ fn run(arguments: Arguments) -> Result<()> {
     let common = Common { json: arguments.json, workers: Workers::new(arguments.threads) };
     let child = &arguments.child;
     match arguments.command {
+        Command::Plan(arguments) => plan::run(&arguments, common),
         Command::Repack(arguments) => repack::run(&arguments, common, child),
         Command::Unpack(arguments) => unpack::run(&arguments, common, child),
         Command::Join(arguments) => join::run(&arguments, common),

@@ -8,7 +8,7 @@ use h5z_tucker::ElementType;
 use serde_json::{Value, json};
 
 use crate::cli::arguments::{Location, number};
-use crate::cli::picture::{Canvas, Scale};
+use crate::cli::canvas::Canvas;
 use crate::cli::report;
 use crate::files::array::Array;
 use crate::files::dtype::{Dtype, type_name};
@@ -17,6 +17,7 @@ use crate::files::output::Output;
 use crate::files::suffix::Suffix;
 use crate::files::volume::{Format, Order, Volume};
 use h5z_tucker::dataset::conventions::Meaning;
+use h5z_tucker::dataset::figures::colours::Scale;
 use h5z_tucker::dataset::grid::Region;
 use h5z_tucker::dataset::numbers::{bytes_of, narrow, widen};
 

@@ -6,12 +6,18 @@
 //! 2. [`policy::Policy::select`] what the user asks of each variable.
 //! 3. Start a [`Job`] for each, and feed the boxes that each of its passes names to [`Pass::run`].
 //! 4. Store the streams, and print [`Job::report`].
+//!
+//! [`advisor`] writes a policy from the data. [`evidence`] and [`figures`] show what a result has done to them.
 
 mod advice;
+pub mod advisor;
+pub mod bound;
 mod cautions;
 pub mod chunks;
 pub mod conventions;
 pub mod encoder;
+pub mod evidence;
+pub mod figures;
 pub mod grid;
 mod job;
 pub mod loss;
@@ -24,6 +30,7 @@ mod patterns;
 pub mod pieces;
 pub mod plan;
 pub mod policy;
+pub mod policy_file;
 pub mod report;
 mod sample;
 mod slices;

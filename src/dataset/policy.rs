@@ -6,7 +6,7 @@ use glob::Pattern;
 use serde::{Deserialize, Serialize};
 
 use super::conventions::Node;
-use super::conventions::tree::{DEEPEST_VIEW, Tree, split, upwards};
+use super::conventions::tree::{DEEPEST_VIEW, Entry, Tree, split, upwards};
 use super::options::{Options, takes_floor};
 use crate::Target;
 
@@ -17,6 +17,8 @@ pub enum Selector {
     Name(String),
     /// A shell's pattern, for the names or paths of variables and of the groups above them.
     Pattern(String),
+    /// A pattern for the name or, if it has a slash, the path. With standard names, the variable must have one.
+    Fields { pattern: String, standard_names: Vec<String> },
 }
 
 #[derive(Debug, Clone)]
@@ -24,6 +26,8 @@ pub struct Rule {
     pub selector: Selector,
     /// `None` keeps the variables exact.
     pub options: Option<Options>,
+    /// Where a policy file has it, for messages.
+    pub origin: Option<String>,
 }
 
 /// The first rule that matches a variable decides, and the general options serve the rest.
@@ -31,6 +35,8 @@ pub struct Rule {
 pub struct Policy {
     pub rules: Vec<Rule>,
     pub general: Options,
+    /// Of the file that has given rules, if one has.
+    pub digest: Option<String>,
 }
 
 /// What a policy asks of one variable.
@@ -58,6 +64,7 @@ fn as_shown(path: &str) -> String {
 }
 
 impl Selector {
+    /// Whether it is for the variable at a path, as far as the path can tell.
     pub fn matches(&self, path: &str) -> bool {
         match self {
             Self::Name(name) if name.contains('/') => {
@@ -74,7 +81,22 @@ impl Selector {
                     fits(name) || fits(&as_shown(name))
                 })
             }
+            Self::Fields { pattern, .. } => {
+                let (bare, path) = (pattern.trim_start_matches('/'), as_shown(path));
+                let name = if pattern.contains('/') { path.trim_start_matches('/') } else { split(&path).1 };
+                name == bare || Pattern::new(bare).is_ok_and(|pattern| pattern.matches(name))
+            }
         }
+    }
+
+    fn selects(&self, entry: &Entry) -> bool {
+        let has_standard_name = match self {
+            Self::Fields { standard_names: names, .. } if !names.is_empty() => {
+                names.iter().any(|name| name == entry.attributes.text("standard_name").trim())
+            }
+            _ => true,
+        };
+        has_standard_name && self.matches(entry.path)
     }
 }
 
@@ -90,8 +112,9 @@ impl Policy {
     pub fn with_names(general: Options, named: impl DoubleEndedIterator<Item = (String, Options)>) -> Self {
         let mut named = Vec::from_iter(named.rev());
         named.sort_by_key(|(name, _)| !name.contains('/'));
-        let rule = |(name, options)| Rule { selector: Selector::Name(name), options: Some(options) };
-        Self { rules: named.into_iter().map(rule).collect(), general }
+        let rule =
+            |(name, options)| Rule { selector: Selector::Name(name), options: Some(options), origin: None };
+        Self { rules: named.into_iter().map(rule).collect(), general, digest: None }
     }
 
     /// Every target that a variable may get.
@@ -111,7 +134,7 @@ impl Policy {
         let (tree, mut unmatched) = (Tree::new(nodes), Vec::new());
         let mut ruled: HashMap<usize, Request> = HashMap::new();
         for rule in &self.rules {
-            let mut found = tree.entries.iter().filter(|entry| rule.selector.matches(entry.path)).peekable();
+            let mut found = tree.entries.iter().filter(|entry| rule.selector.selects(entry)).peekable();
             unmatched.extend(found.peek().is_none().then_some(rule));
             for entry in found {
                 ruled.entry(entry.index).or_insert_with(|| Request {

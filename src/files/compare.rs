@@ -2,6 +2,7 @@
 
 use anyhow::{Result, ensure};
 use h5z_tucker::Target;
+use h5z_tucker::dataset::evidence::{Evidence, Examiner};
 use h5z_tucker::dataset::grid::{Region, Tiling};
 use h5z_tucker::dataset::metrics::{Checker, Measured};
 use h5z_tucker::dataset::text;
@@ -26,8 +27,13 @@ pub fn pairs(
     })
 }
 
-/// Measures `result` against `original`, wherever either has stored anything.
-pub fn compare(checker: &Checker, original: &Reader, result: &Reader, workers: Workers) -> Result<Measured> {
+/// Measures `result` against `original`, wherever either has stored anything. Only an examiner finds evidence.
+pub fn compare(
+    checker: &Checker,
+    examiner: Option<&Examiner>,
+    [original, result]: [&Reader; 2],
+    workers: Workers,
+) -> Result<(Measured, Evidence)> {
     let shapes = [original, result].map(|array| format!("{} is {}", array.name, text::shape(&array.shape)));
     ensure!(original.shape == result.shape, "the shapes differ: {}", shapes.join(", and "));
     let (lead, other) = if result.has_streams() || result.rank < original.rank {
@@ -39,7 +45,7 @@ pub fn compare(checker: &Checker, original: &Reader, result: &Reader, workers: W
     if tiling.is_dense() {
         tiling = lead.whole();
     }
-    let mut measured = Measured::default();
+    let (mut measured, mut evidence) = (Measured::default(), Evidence::default());
     let fill = |reader: &Reader| reader.dataset().map(|dataset| dataset.fill_or_zeros()).transpose();
     if let (true, Some(before), Some(after)) =
         (tiling.count() < tiling.grid_count(), fill(original)?, fill(result)?)
@@ -52,12 +58,15 @@ pub fn compare(checker: &Checker, original: &Reader, result: &Reader, workers: W
         progress(format!("checking {}", original.name), tiling.count()),
         pairs(original, result, &tiling, workers),
         |(region, before, after)| {
-            Ok(checker.check(&region, &before.decode(&region)?, &after.decode(&region)?))
+            let (before, after) = (before.decode(&region)?, after.decode(&region)?);
+            let found = examiner.map(|examiner| examiner.examine(&checker.measure, &region, &before, &after));
+            Ok((checker.check(&region, &before, &after), found.unwrap_or_default()))
         },
         |next| {
-            measured.merge(next);
+            measured.merge(next.0);
+            evidence.merge(next.1);
             Ok(())
         },
     )?;
-    Ok(measured)
+    Ok((measured, evidence))
 }

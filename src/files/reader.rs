@@ -10,7 +10,7 @@ use h5z_tucker::inspect;
 
 use super::volume::{Order, Volume};
 use crate::files::hdf5::{Dataset, Fetched, SHUFFLE_ID};
-use crate::files::workers::Workers;
+use crate::files::workers::{Workers, progress};
 use h5z_tucker::dataset::grid::{Region, Tiling};
 
 /// The most bytes to read at once so that a chunk of the input is not decoded many times.
@@ -133,6 +133,21 @@ impl Reader {
             return Ok(Part::Stream(stored.bytes));
         }
         self.fetch(region).map(Part::Fetched)
+    }
+
+    /// Some boxes, each with its values.
+    pub fn read_all(&self, regions: Vec<Region>, workers: Workers) -> Result<Vec<(Region, Vec<u8>)>> {
+        let mut boxes = Vec::new();
+        workers.run(
+            progress(format!("sampling {}", self.name), regions.len()),
+            regions.into_iter().map(|region| Ok((self.part(&region)?, region))),
+            |(part, region)| part.decode(&region).map(|values| (region, values)),
+            |next| {
+                boxes.push(next);
+                Ok(())
+            },
+        )?;
+        Ok(boxes)
     }
 
     /// The tiles of the array. The order depends on how the file is laid out, and on nothing else.

@@ -40,6 +40,10 @@ impl Workers {
         Self(count.or(thread::available_parallelism().ok()).map_or(1, NonZeroUsize::get))
     }
 
+    pub fn count(self) -> usize {
+        self.0
+    }
+
     /// Runs `work` on each job. Jobs are made, and results taken in order, on the calling thread, which is
     /// the only one that may use HDF5. It keeps a few jobs ahead, so that no worker waits while it reads.
     pub fn run<Job: Send, Done: Send>(

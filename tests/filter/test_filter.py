@@ -80,7 +80,7 @@ def test_every_form_of_a_target_gives_the_same_file(path, words):
         (cd_values(RMSE, np.nan), "finite"),
         ((RMSE, 1, 1, 3), "effort 3"),
         ((RMSE, 1, 1, 1075 << 20), "a floor needs mode 7"),
-        ((RMSE, 1, 1, 32), "unknown bits"),
+        ((RMSE, 1, 1, 64), "unknown bits"),
         ((RMSE, 1, 1, 0, 999), "two words"),
         ((RMSE, 1, 1, 0, 0, 0, 0), "more than 6"),
         ((RMSE, *[1] * 99), "more than 6"),

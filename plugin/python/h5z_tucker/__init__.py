@@ -5,6 +5,7 @@ Importing this package gives the filter to h5py and netCDF4, whether they are im
 
 from . import _hosts, _native
 from ._arrays import compress, decompress
+from ._choosing import compare, plan
 from ._chunks import suggest_chunks
 from ._dataset import TuckerWarning
 from ._native import FILTER_ID, PLUGIN_PATH, StreamError
@@ -23,10 +24,12 @@ __all__ = [
     "StreamError",
     "Tucker",
     "TuckerWarning",
+    "compare",
     "compress",
     "create_variable",
     "decompress",
     "encoding",
+    "plan",
     "read",
     "save",
     "set_filter",

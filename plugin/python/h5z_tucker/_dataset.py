@@ -16,6 +16,8 @@ from ._tucker import Tucker, cd_values, from_cd_values
 
 # Python's keywords with their values.
 Keywords = Mapping[str, Any]
+# Its name, and its bytes.
+PolicyFile = tuple[str, list[int]]
 
 
 class TuckerWarning(UserWarning):
@@ -86,10 +88,13 @@ def attribute(value: Any) -> dict[str, list[Any]] | None:
     return {"text": list(map(_text, array))} if all(isinstance(own, str | bytes) for own in array) else None
 
 
-def describe(nodes: Sequence[Node], general: Keywords, named: Mapping[Any, Keywords]) -> dict[str, Any]:
+def describe(
+    nodes: Sequence[Node], general: Keywords, named: Mapping[Any, Keywords], policy: PolicyFile | None = None
+) -> dict[str, Any]:
     """A file, and what the user asks of it."""
     own = [(str(name), _spelled(keywords)) for name, keywords in named.items()]
-    return {"nodes": [node.described() for node in nodes], "general": _spelled(general), "named": own}
+    described = [node.described() for node in nodes]
+    return {"nodes": described, "general": _spelled(general), "named": own, "policy": policy}
 
 
 def _spelled(keywords: Keywords) -> list[tuple[str, str]]:
@@ -203,9 +208,10 @@ def start(
     named: Mapping[Any, Keywords],
     writer: Literal["file", "array", "filter", "filter_alone"],
     threads: int = 1,
+    policy: PolicyFile | None = None,
 ) -> dict[str, Job]:
     """A prepared job for each variable of a file, by its path."""
-    addresses = _native.ask("jobs", file=describe(nodes, general, named), writer=writer)
+    addresses = _native.ask("jobs", file=describe(nodes, general, named, policy), writer=writer)
     variables = (node for node in nodes if node.dtype is not None)
     jobs = {node.path: Job(address, node) for address, node in zip(addresses, variables, strict=True)}
     for job in jobs.values():

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from . import _chunks, _to_netcdf, _xarray
 from ._chunks import Access
+from ._dataset import PolicyFile
 from ._structure import Contents
 from ._tucker import Options
 from ._xarray import Targets
@@ -30,6 +31,7 @@ def save(
     variables: Targets = None,
     zarr_format: Literal[2, 3] | None = None,
     *,
+    policy: str | os.PathLike[str] | None = None,
     chunks: Mapping[str, int] | Sequence[int] | None = None,
     access: Access = "balanced",
     per: str | int | None = None,
@@ -51,6 +53,8 @@ def save(
         variables: a `Tucker` for each name or path that has its own target, whatever its role; or only the
             names, which then take the general one. With no general target, only these change.
         zarr_format: 2 or 3.
+        policy: a TOML file of rules, or the text that `plan` gives. `variables` come before its rules, and a
+            general target after them.
         chunks: lengths by the names of dimensions, or a shape for the variables that have as many axes.
         access: "maps" or "series", if the chunks should favour that way of reading.
         per: with rel_error or psnr, the dimension or axis whose slices each have their own scale.
@@ -71,10 +75,21 @@ def save(
     fill = functools.partial(_to_zarr.default_fill, zarr_format) if is_zarr else _to_netcdf.default_fill
     more = {"chunks": chunks, "access": access, "per": per, "pool": pool, "note": note}
     contents = Contents(
-        _xarray.decide(data, variables, options, more, threads, fill, unlimited_dims), threads
+        _xarray.decide(data, variables, options, more, threads, fill, unlimited_dims, _read_policy(policy)),
+        threads,
     )
     with _draft(path) if is_local else contextlib.nullcontext(path) as draft:
         return _to_zarr.write(draft, zarr_format, contents) if is_zarr else _to_netcdf.write(draft, contents)
+
+
+def _read_policy(policy: str | os.PathLike[str] | None) -> PolicyFile | None:
+    if policy is None:
+        return None
+    if isinstance(policy, str) and "\n" in policy:
+        return "the policy", list(policy.encode())
+    with Path(policy).expanduser().open("rb") as file:
+        # Enough for the library to refuse a file that is too large.
+        return os.fspath(policy), list(file.read(1 << 20))
 
 
 def _check_replaceable(path: Path, is_zarr: bool) -> None:

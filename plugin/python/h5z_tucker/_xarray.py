@@ -7,9 +7,9 @@ from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from . import _chunks, _dataset, _marks, _native, _packing
-from ._dataset import Job, Keywords, Node
+from ._dataset import Job, Keywords, Node, PolicyFile
 from ._hosts import is_instance
-from ._tucker import Options, Tucker, asked
+from ._tucker import TARGETS, Options, Tucker, asked
 
 if TYPE_CHECKING:
     import numpy as np
@@ -70,7 +70,7 @@ def _encoding(entry: Entry, threads: int) -> dict[str, Any] | None:
     return own if is_foreign or lost & {"dtype", "scale_factor", "add_offset", "missing_value"} else None
 
 
-def _datasets(data: Any) -> dict[str, xarray.Dataset]:
+def datasets(data: Any) -> dict[str, xarray.Dataset]:
     """Each group by its path, and parents first."""
     if is_instance(data, "xarray", "DataTree"):
         paths = ((posixpath.normpath("/" + node.relative_to(data)), node) for node in data.subtree)
@@ -96,16 +96,42 @@ def decide(
     threads: int,
     default_fill: Callable[[np.dtype], Any] | None = None,
     unlimited_dims: Iterable[Hashable] | None = None,
+    policy: PolicyFile | None = None,
 ) -> dict[str, Group]:
     """Reads the values of each variable that is packed, or may lose precision.
 
     `more` are the keywords that `Tucker` lacks. Only `save` has a `default_fill`, and can add attributes.
     """
+    # A policy's rules bring their own targets, and the options then need none.
+    is_left_to_policy = policy and not variables and not options.keys() & TARGETS.keys()
+    general, named = (None, {}) if is_left_to_policy else _targets(variables, options)
+    groups, nodes, found = contents(data, general, named, threads, default_fill, unlimited_dims)
+    keywords = {name: {**asked(tucker, options), **more} for name, tucker in named.items()}
+    rest = {**(asked(general, options) if general else options), **more}
+    if policy:
+        attributes, warnings = _native.ask("policy", file=_dataset.describe(nodes, rest, keywords, policy))
+        groups["/"].attributes.update(attributes)
+        for message in warnings:
+            _dataset.warn(message)
+    jobs = _dataset.start(nodes, rest, keywords, "file" if default_fill else "filter", threads, policy)
+    for where, (path, name, variable, kept) in found.items():
+        groups[path].entries[name] = Entry(variable, kept, jobs[where])
+    return groups
+
+
+def contents(
+    data: Any,
+    general: Tucker | None,
+    named: Mapping[Hashable, Tucker],
+    threads: int,
+    default_fill: Callable[[np.dtype], Any] | None,
+    unlimited_dims: Iterable[Hashable] | None = None,
+) -> tuple[dict[str, Group], list[Node], dict[str, Any]]:
+    """The groups, still empty; the nodes; and by its path, each variable's group, name, array and encoding."""
     from xarray.conventions import encode_dataset_coordinates
 
-    trees, (general, named) = _datasets(data), _targets(variables, options)
     groups, nodes, found = {}, [], {}
-    for path, dataset in trees.items():
+    for path, dataset in datasets(data).items():
         members, attributes = encode_dataset_coordinates(dataset)
         unlimited = _names(
             dataset.encoding.get("unlimited_dims") if unlimited_dims is None else unlimited_dims
@@ -128,13 +154,7 @@ def decide(
             found[where] = path, name, variable, kept
     if absent := _names(unlimited_dims).difference(*(group.unlimited for group in groups.values())):
         raise ValueError(f"the dataset has no dimension {absent.pop()!r}")
-
-    keywords = {name: {**asked(tucker, options), **more} for name, tucker in named.items()}
-    rest = {**(asked(general, options) if general else {}), **more}
-    jobs = _dataset.start(nodes, rest, keywords, "file" if default_fill else "filter", threads)
-    for where, (path, name, variable, kept) in found.items():
-        groups[path].entries[name] = Entry(variable, kept, jobs[where])
-    return groups
+    return groups, nodes, found
 
 
 def _names(given: Iterable[Hashable] | None) -> set[Hashable]:

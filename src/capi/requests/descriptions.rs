@@ -1,6 +1,7 @@
 //! Variables and options as Python describes them.
 
 use serde::Deserialize;
+use serde_json::{Value, json};
 
 use crate::ElementType;
 use crate::dataset::conventions::{
@@ -10,6 +11,7 @@ use crate::dataset::loss::{Compression, Loss};
 use crate::dataset::numbers::bytes_of;
 use crate::dataset::options::{Options, check_targets};
 use crate::dataset::policy::{Policy, Selector};
+use crate::dataset::policy_file::DIGEST_ATTRIBUTE;
 use crate::dataset::report::NOTE;
 use crate::dataset::{Source, Subject};
 use crate::hdf5::from_cd_values;
@@ -129,22 +131,34 @@ pub struct File {
     nodes: Vec<Node>,
     general: Keywords,
     named: Vec<(String, Keywords)>,
+    /// The name and the bytes of a policy file.
+    policy: Option<(String, Vec<u8>)>,
 }
 
 impl File {
     pub fn policy(&self) -> Outcome<Policy> {
         let named = self.named.iter().map(|(name, keywords)| Ok((name.clone(), keywords.options()?)));
-        let policy =
+        let mut policy =
             Policy::with_names(self.general.options()?, named.collect::<Outcome<Vec<_>>>()?.into_iter());
+        self.policy.iter().try_for_each(|(name, bytes)| policy.add_file(name, bytes))?;
         check_targets(&policy.general, &policy.targets(), "")?;
         Ok(policy)
+    }
+
+    pub fn policy_summary(&self) -> Outcome<Value> {
+        let (policy, nodes) = (self.policy()?, Vec::from_iter(self.nodes.iter().map(Node::convert)));
+        let origins = policy.select(&nodes).unmatched.into_iter().filter_map(|rule| rule.origin.as_ref());
+        let attributes = Value::from_iter(policy.digest.as_deref().map(|digest| (DIGEST_ATTRIBUTE, digest)));
+        Ok(json!([attributes, Vec::from_iter(origins.map(|origin| format!("{origin} matches no variable")))]))
     }
 
     /// One for each node that is a variable.
     pub fn subjects(&self, policy: &Policy) -> Outcome<Vec<Subject>> {
         let nodes = Vec::from_iter(self.nodes.iter().map(Node::convert));
         let selection = policy.select(&nodes);
-        if let Some(Selector::Name(name)) = selection.unmatched.first().map(|rule| &rule.selector) {
+        if let Some(Selector::Name(name)) =
+            selection.unmatched.iter().find(|rule| rule.origin.is_none()).map(|rule| &rule.selector)
+        {
             return refuse(format!("the dataset has no variable '{name}'"));
         }
         let subject = |((node, reading), request): ((&Node, Option<Reading>), _)| {

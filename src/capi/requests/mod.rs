@@ -3,6 +3,7 @@
 //! A request is JSON, with one buffer of bytes beside it. So is a reply, with up to two. Jobs and passes stay
 //! here, and Python holds handles to them. `_dataset.py` is the other side.
 
+mod choosing;
 mod descriptions;
 mod replies;
 
@@ -14,11 +15,13 @@ use super::arguments::{input, result};
 use super::status::status;
 use crate::dataset::{Job, Pass};
 use crate::hdf5::guard::{Outcome, refuse};
+use choosing::Session;
 
 /// What a handle leads to.
 pub enum Object {
     Job(Box<Mutex<Job>>),
     Pass(Box<Pass>),
+    Session(Mutex<Session>),
 }
 
 impl Object {
@@ -30,6 +33,11 @@ impl Object {
     fn job(this: Option<&Self>) -> Outcome<MutexGuard<'_, Job>> {
         let Some(Self::Job(job)) = this else { return refuse("the handle is no job") };
         Ok(job.lock().unwrap_or_else(PoisonError::into_inner))
+    }
+
+    fn session(this: Option<&Self>) -> Outcome<MutexGuard<'_, Session>> {
+        let Some(Self::Session(session)) = this else { return refuse("the handle is no plan or comparison") };
+        Ok(session.lock().unwrap_or_else(PoisonError::into_inner))
     }
 
     fn pass(this: Option<&Self>) -> Outcome<&Pass> {

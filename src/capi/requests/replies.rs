@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
+use super::choosing::{self, Step};
 use super::descriptions::{File, Keywords, Node};
 use super::{Object, malformed};
 use crate::capi::options::Draft;
@@ -53,6 +54,12 @@ pub enum Request {
         file: File,
         writer: Writer,
     },
+    /// The attribute that records the file's policy, and a warning for each of its rules that matches nothing.
+    Policy {
+        file: File,
+    },
+    /// A step of `plan` or `compare`.
+    Choose(Box<Step>),
 
     // The object is a job.
     Prepare {},
@@ -137,6 +144,8 @@ pub fn reply(
             }
             jobs.into_iter().map(|job| Object::Job(Box::new(job.into())).into_handle()).collect()
         }
+        Request::Policy { file } => file.policy_summary()?,
+        Request::Choose(step) => choosing::reply(*step, object, bytes)?,
         Request::Prepare {} => describe(job()?.prepare()?),
         Request::Encode { checked, threads } => {
             let mut job = job()?;

@@ -9,6 +9,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, ExitStatus, Stdio};
 
 use anyhow::{Context, Result, bail, ensure};
+use h5z_tucker::dataset::policy_file::DIGEST_ATTRIBUTE;
 use serde_json::{Value, json};
 
 use super::convert::convert;
@@ -65,6 +66,13 @@ impl ChildArgs {
             ensure!(
                 Side::new(&source)?.differing_links(&Side::new(&copy).with_context(advice)?).is_empty(),
                 advice()
+            );
+            let recorded = copy.object(c"/")?.attributes()?.text(DIGEST_ATTRIBUTE);
+            ensure!(
+                task.digest().is_none_or(|digest| digest == recorded),
+                "{} was written under {} policy: delete it, or give --force",
+                neighbours.output.display(),
+                if recorded.is_empty() { "no" } else { "another" }
             );
             return Ok(json!({ "exists": true }));
         }

@@ -1,9 +1,13 @@
 //! What the user asks of `repack`.
 
+use std::io::Read;
+use std::path::PathBuf;
+
 use anyhow::{Context, Result, bail, ensure};
 use h5z_tucker::Target;
 use h5z_tucker::dataset::options::{Options, check_targets, takes_floor};
 use h5z_tucker::dataset::policy::{Policy, Rule, Selector};
+use h5z_tucker::dataset::policy_file::MOST_BYTES;
 use h5z_tucker::dataset::text::{quoted, shortest_name};
 
 use crate::cli::arguments::{ChunkArgs, CoderArgs, NO_TARGET, TargetArgs, number};
@@ -11,6 +15,10 @@ use crate::cli::arguments::{ChunkArgs, CoderArgs, NO_TARGET, TargetArgs, number}
 #[derive(clap::Args)]
 #[command(next_help_heading = "Variables")]
 pub struct Choices {
+    /// A TOML file of rules that give each variable its target and options, as `plan` writes it. --var and
+    /// --exclude come before its rules, and a general target after them
+    #[arg(long = "policy", value_name = "FILE")]
+    pub policy_file: Option<PathBuf>,
     /// A variable's own target and options, such as T:rmse=0.01 or rain:digits=2,floor=0.1. A name alone
     /// gives it the general target, even if it would stay exact
     #[arg(long = "var", aliases = ["variable", "dataset"], value_name = "NAME[:OPTIONS]", value_parser = Variable::parse)]
@@ -103,24 +111,37 @@ impl Choices {
             Options { chunks: general.chunks.clone(), access: general.access, ..Options::default() };
         let only_rearranges =
             general == rechunking && (cuts || general != Options::default()) && self.exclude.is_empty();
-        ensure!(general.target.is_some() || !self.variables.is_empty() || only_rearranges, NO_TARGET);
+        let has_rules = !self.variables.is_empty() || self.policy_file.is_some();
+        ensure!(general.target.is_some() || has_rules || only_rearranges, NO_TARGET);
         let named = self.variables.iter().map(|own| Ok((own.name.clone(), own.options(&general)?)));
         let named: Vec<_> = named.collect::<Result<_>>()?;
         let mut policy = Policy::with_names(general, named.into_iter());
-        let exclusion =
-            |pattern: &String| Rule { selector: Selector::Pattern(pattern.clone()), options: None };
+        let exclusion = |pattern: &String| Rule {
+            selector: Selector::Pattern(pattern.clone()),
+            options: None,
+            origin: None,
+        };
         policy.rules.extend(self.exclude.iter().map(exclusion));
+        if let Some(path) = &self.policy_file {
+            let mut bytes = Vec::new();
+            let read = std::fs::File::open(path)
+                .and_then(|file| file.take(MOST_BYTES as u64 + 1).read_to_end(&mut bytes));
+            read.with_context(|| format!("cannot read {}", path.display()))?;
+            policy.add_file(&path.to_string_lossy(), &bytes)?;
+        }
         check_targets(&policy.general, &policy.targets(), "--")?;
         Ok(policy)
     }
 }
 
-/// The flag that a rule came from.
+/// The flag or the line that a rule came from.
 pub fn flag_of(rule: &Rule) -> String {
-    match &rule.selector {
+    rule.origin.clone().unwrap_or_else(|| match &rule.selector {
         Selector::Name(name) => format!("--var {}", quoted(name)),
-        Selector::Pattern(pattern) => format!("--exclude {}", quoted(pattern)),
-    }
+        Selector::Pattern(pattern) | Selector::Fields { pattern, .. } => {
+            format!("--exclude {}", quoted(pattern))
+        }
+    })
 }
 
 /// What was probably meant by a `--var` that names no variable.

@@ -7,6 +7,7 @@ use std::path::Path;
 use anyhow::{Context, Result, bail};
 use h5z_tucker::dataset::idle_options;
 use h5z_tucker::dataset::policy::{Policy, Rule, Selector};
+use h5z_tucker::dataset::policy_file::DIGEST_ATTRIBUTE;
 use h5z_tucker::dataset::report::NOTE;
 
 use super::choices::{flag_of, hint_for};
@@ -81,8 +82,8 @@ fn compress(task: &Task, neighbours: &Neighbours, source: File) -> Result<Summar
         let mut spool = Spool::new(folder_of(path))?;
         passes.prepare(&mut steps)?;
         passes.encode(&mut steps, Some(&mut spool))?;
-        build(&source, &description.entries, &steps, spool, path)?;
-        verify(&source, &File::open(path)?, &mut steps, task.workers)?;
+        build(&source, &description.entries, &steps, spool, path, task.digest())?;
+        verify(&source, &File::open(path)?, &mut steps, task)?;
         summary.output_bytes = Some(path.metadata()?.len());
         passes.conclude(&mut steps)?;
         summary.add(&steps);
@@ -107,7 +108,7 @@ fn account_for(
         return Ok(());
     }
     for rule in unmatched {
-        if let Selector::Name(name) = &rule.selector {
+        if let (Selector::Name(name), None) = (&rule.selector, &rule.origin) {
             let own = rule
                 .options
                 .as_ref()
@@ -128,7 +129,14 @@ fn account_for(
     Ok(())
 }
 
-fn build(source: &File, entries: &[Entry], steps: &[Step], mut spool: Spool, path: &Path) -> Result<()> {
+fn build(
+    source: &File,
+    entries: &[Entry],
+    steps: &[Step],
+    mut spool: Spool,
+    path: &Path,
+    digest: Option<&str>,
+) -> Result<()> {
     let target = File::create(path, Some(source))?;
     let mut copier = Copier::new(source, &target)?;
     let steps: HashMap<_, _> = steps.iter().map(|step| (&step.path, step)).collect();
@@ -137,7 +145,11 @@ fn build(source: &File, entries: &[Entry], steps: &[Step], mut spool: Spool, pat
         let placement = steps.get(&entry.path).map_or(Placement::Same, |step| step.placement());
         copier.create(entry, &placement).with_context(|| entry.name())?;
     }
-    copier.annotate(c"/", None).context("/")?;
+    let digest_name = CString::new(DIGEST_ATTRIBUTE)?;
+    copier.annotate(c"/", digest.map(|_| &*digest_name)).context("/")?;
+    if let Some(digest) = digest {
+        target.object(c"/")?.write_text(&digest_name, digest.as_bytes())?;
+    }
     let note_name = CString::new(NOTE)?;
     let mut fill = |entry: &Entry| {
         let step = steps.get(&entry.path);

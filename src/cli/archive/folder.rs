@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 use std::fs;
-use std::io::{BufRead, BufReader, IsTerminal};
+use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
@@ -15,6 +15,7 @@ use super::summary;
 use super::task::Task;
 use super::walk::{Item, walk};
 use crate::cli::report;
+use crate::files::folder::have_same_bytes;
 use crate::files::output::{Output, folder_of};
 use crate::files::suffix::{Signature, has_suffix};
 use crate::files::system::{guard_like, is_same_file, symlink};
@@ -116,11 +117,13 @@ fn convert_file(task: &Task, name: &Path, referrers: &Referrers) -> Result<Outco
     };
     if let Some(existing) = output.metadata().ok().filter(|_| !task.force) {
         let (old, new) = (input.metadata()?.modified()?, existing.modified()?);
-        if is_same_time(old, new) || !is_data && have_same_bytes(&input, &output)? {
+        // Under a policy file, the child must also look at the digest that the output records.
+        let is_finished = is_same_time(old, new) || !is_data && have_same_bytes(&input, &output)?;
+        if is_finished && !(is_data && task.digest().is_some()) {
             return Ok(Outcome::Exists);
         }
         let advice = "delete it, or give --force";
-        ensure!(new > old, "{} is older than its input: {advice}", output.display());
+        ensure!(is_finished || new > old, "{} is older than its input: {advice}", output.display());
         ensure!(is_data, "{} is in the way: {advice}", output.display());
     }
     if is_data {
@@ -142,19 +145,6 @@ fn is_same_time(input: SystemTime, output: SystemTime) -> bool {
     let is_coarse = output.duration_since(UNIX_EPOCH).is_ok_and(|time| time.subsec_nanos() == 0);
     let slack = if is_coarse { Duration::from_secs(2) } else { Duration::from_micros(1) };
     input.duration_since(output).is_ok_and(|ahead| ahead < slack)
-}
-
-fn have_same_bytes(a: &Path, b: &Path) -> Result<bool> {
-    let (mut a, mut b) = (BufReader::new(fs::File::open(a)?), BufReader::new(fs::File::open(b)?));
-    loop {
-        let (first, second) = (a.fill_buf()?, b.fill_buf()?);
-        let len = first.len().min(second.len());
-        if len == 0 || first[..len] != second[..len] {
-            return Ok(first.is_empty() && second.is_empty());
-        }
-        a.consume(len);
-        b.consume(len);
-    }
 }
 
 /// Makes a link that leads to the copy of what the original leads to, or else to the same thing.

@@ -26,6 +26,11 @@ pub struct Task<'a> {
 }
 
 impl Task<'_> {
+    /// That of the policy file, if there is one.
+    pub fn digest(&self) -> Option<&str> {
+        self.policy?.digest.as_deref()
+    }
+
     /// The file to write, if the input is one file.
     pub fn destination(&self) -> Result<PathBuf> {
         let [input, output] =

@@ -4,17 +4,20 @@ use std::collections::HashSet;
 use std::ffi::CStr;
 
 use anyhow::{Context, Result, bail, ensure};
+use h5z_tucker::dataset::policy_file::DIGEST_ATTRIBUTE;
 use h5z_tucker::dataset::report::NOTE;
 use h5z_tucker::hdf5::FILTER_ID;
 
 use super::neighbours::View;
 use super::step::{Method, Step};
+use super::task::Task;
 use crate::files::compare::pairs;
 use crate::files::hdf5::{File, Side};
 use crate::files::reader::Reader;
 use crate::files::workers::{Workers, flattened, progress};
 
-/// Compares links, dimensions and attributes. A dataset that `has_note` has a new statement of its bound.
+/// Compares links, dimensions and attributes. A dataset that `has_note` has a new statement of its bound, and
+/// the root group a new digest of a policy.
 pub fn verify_structure<'a>(
     source: &'a File,
     written: &'a File,
@@ -28,8 +31,9 @@ pub fn verify_structure<'a>(
     let objects = old.entries.iter().filter(|entry| entry.is_object());
     for path in objects.map(|entry| entry.path.as_c_str()).chain([c"/"]) {
         let differing = old.differing_attributes(&new, path).with_context(|| source.describe(path))?;
+        let note = if path == c"/" { DIGEST_ATTRIBUTE } else { NOTE };
         if let Some(name) =
-            differing.iter().find(|name| !(has_note(path) && name.to_bytes() == NOTE.as_bytes()))
+            differing.iter().find(|name| !(has_note(path) && name.to_bytes() == note.as_bytes()))
         {
             bail!("the copy of the attribute {name:?} of {} differs from it", path.to_string_lossy());
         }
@@ -38,9 +42,10 @@ pub fn verify_structure<'a>(
 }
 
 /// Compares links, attributes, types and values, and gives each job the errors of its variable.
-pub fn verify(source: &File, written: &File, steps: &mut [Step], workers: Workers) -> Result<()> {
+pub fn verify(source: &File, written: &File, steps: &mut [Step], task: &Task) -> Result<()> {
     let noted = steps.iter().filter(|step| step.job.note().is_some());
-    let noted: HashSet<_> = noted.map(|step| step.path.as_c_str()).collect();
+    let noted: HashSet<_> =
+        noted.map(|step| step.path.as_c_str()).chain(task.digest().map(|_| c"/")).collect();
     let (old, new) = verify_structure(source, written, |path| noted.contains(path))?;
     let mut queued = Vec::new();
     for (place, step) in steps.iter().enumerate() {
@@ -64,7 +69,7 @@ pub fn verify(source: &File, written: &File, steps: &mut [Step], workers: Worker
             _ => ensure!(old.same_values(&from, &new, &to)?, "the copy of {name} differs from it"),
         }
     }
-    compare_values(source, written, steps, &queued, workers)
+    compare_values(source, written, steps, &queued, task.workers)
 }
 
 /// The datasets at the `queued` places run through the workers as one queue.

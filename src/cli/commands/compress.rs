@@ -93,7 +93,7 @@ pub fn run(arguments: &Arguments, Common { json, workers }: Common) -> Result<()
             bytes: written.stored_bytes(),
         };
         let checker = job.checker.as_ref().context("it has no plan")?;
-        job.absorb(compare(checker, reader, &Reader::from_dataset(written)?, workers)?.into());
+        job.absorb(compare(checker, None, [reader, &Reader::from_dataset(written)?], workers)?.0.into());
         if let Some(pass) = job.conclude()? {
             run_pass(&mut job, &pass, reader, workers, |_, _| Ok(()))?;
         }

@@ -224,7 +224,7 @@ fn crop(
         (None, Some(Target::Rmse(bound))) => ERROR_SPREAD * bound,
         (None, Some(target)) => {
             let itself = Measure::alike(&array.meaning, false, None).into();
-            let data = compare(&itself, &array.reader, &array.reader, workers)?.errors;
+            let data = compare(&itself, None, [&array.reader; 2], workers)?.0.errors;
             // A size bounds no error, so that of 40 dB stands in.
             let rmse = data.allowed_rmse(target).unwrap_or(data.half_range() / 100.0);
             ERROR_SPREAD * rmse / array.meaning.scale.abs()

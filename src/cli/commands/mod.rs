@@ -7,6 +7,7 @@ pub mod extract;
 pub mod info;
 pub mod join;
 pub mod params;
+pub mod plan;
 pub mod repack;
 pub mod trial;
 pub mod unpack;

@@ -1,6 +1,6 @@
 use std::path::PathBuf;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use h5z_tucker::dataset::pieces::Cut;
 
 use super::Common;
@@ -18,6 +18,7 @@ use crate::cli::archive::{self, ChildArgs, Choices, Task};
 Examples:
   h5tucker repack in.nc out.nc --psnr 50
   h5tucker repack in.nc out.nc --rel-error 1e-3 --var T:max-error=0.05 --var /ocean/mask:lossless
+  h5tucker repack archive/ small/ --policy policy.toml
   h5tucker repack archive/ small/ --digits 3 --exclude 'zeta*' --dry-run
   h5tucker repack year.nc box.nc --select time=10:70,lat=7:40 --chunks time=60")]
 pub struct Arguments {
@@ -40,6 +41,12 @@ pub struct Arguments {
 
 pub fn run(arguments: &Arguments, Common { json, workers }: Common, child: &ChildArgs) -> Result<()> {
     let Arguments { input, output, force, dry_run, select, choices } = arguments;
+    // Each file of a folder has a process of its own, which reads the policy again.
+    let is_pipe = |path: &PathBuf| path.exists() && !path.is_file() && !path.is_dir();
+    ensure!(
+        !(input.is_dir() && choices.policy_file.as_ref().is_some_and(is_pipe)),
+        "a folder needs its policy in a regular file"
+    );
     let policy = choices.policy(!select.is_empty())?;
     archive::run(
         &Task {

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use super::attributes::Attributes;
+use super::words::{is_level_axis, is_map_axis};
 use crate::ElementType;
 
 /// HDF5's own limit on the links in one path.
@@ -113,6 +114,16 @@ impl Variable {
     /// The axes that are longer than one.
     pub fn long_axes(&self) -> Vec<usize> {
         (0..self.shape.len()).filter(|&axis| self.shape[axis] > 1).collect()
+    }
+
+    /// Whether the slices along an axis are levels, steps or columns, and not the rows of a picture.
+    pub fn counts_levels(&self, axis: usize) -> bool {
+        /// One of the last two axes counts levels or columns up to this length.
+        const MOST_LEVELS: usize = 32;
+        let (name, len, rank) = (self.dimension(axis), self.shape[axis], self.shape.len());
+        let is_table = rank == 2 && 4 * len <= self.shape[1 - axis];
+        let is_outer = axis + 2 < rank || len <= MOST_LEVELS || is_table;
+        rank > 1 && len > 1 && (is_level_axis(name) || !is_map_axis(name) && is_outer)
     }
 
     /// An axis, for a message.

@@ -1,27 +1,28 @@
-mod compass;
 mod figure;
 
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use h5z_tucker::Target;
+use h5z_tucker::dataset::evidence::magnitudes;
+use h5z_tucker::dataset::evidence::plane::Plane;
 use h5z_tucker::dataset::metrics::Measure;
 use h5z_tucker::dataset::options::check_targets;
 use h5z_tucker::dataset::text::shortest_name;
-use h5z_tucker::dataset::trial::{Sample, Trial, sample_regions};
+use h5z_tucker::dataset::trial::{Trial, sample_regions};
 use serde_json::{Value, json};
 
 use super::Common;
 use crate::cli::arguments::{ChunkArgs, CoderArgs, Location, TargetLists};
-use crate::cli::picture::Mark;
 use crate::cli::report;
 use crate::files::array::Array;
 use crate::files::hdf5::{Description, File};
+use crate::files::latitude::rise_in;
 use crate::files::output::Output;
 use crate::files::suffix::Suffix;
 use crate::files::workers::progress;
-use figure::figure;
+use figure::{Figure, Mark};
 
 /// Try a range of targets on sample chunks, and show the size and error of each
 ///
@@ -71,8 +72,7 @@ pub fn run(arguments: &Arguments, common: Common) -> Result<()> {
         Output::new(path, &arguments.input.file, arguments.force)
     });
     let (plot, regions) = (plot.transpose()?, sample_regions(&subject, arguments.samples.get())?);
-    let read = |region| array.reader.read(&region).map(|values| (region, values));
-    let samples: Vec<Sample> = regions.into_iter().map(read).collect::<Result<_>>()?;
+    let samples = array.reader.read_all(regions, common.workers)?;
 
     // The picture shows the middle lossy target, on the sample that varies most.
     let shown_target =
@@ -108,8 +108,15 @@ pub fn run(arguments: &Arguments, common: Common) -> Result<()> {
         };
         let marks = targets.iter().zip(&rows).map(mark).collect();
         let (region, values) = &samples[shown_sample];
-        let figure =
-            figure(&array, file.as_ref(), region, [values, &results[shown_sample]], marks, shown_target)?;
+        let plane = Plane::within(region).context("the sample is empty")?;
+        let field = (&**name, &array.reading);
+        let rise =
+            file.map_or(Ok([0.0; 2]), |(file, description)| rise_in(&plane, field, &file, &description))?;
+        let [before, after] = [values, &results[shown_sample]]
+            .map(|bytes| magnitudes(&array.reading.variable, &array.meaning, bytes));
+        let maps = plane.maps(&plane.pixels(region, [&before, &after]), rise);
+        let title = format!("{name}{}", plane.place());
+        let figure = Figure { title, units: &array.reading.units, marks, shown: shown_target, maps };
         output.write(|path| figure.draw()?.save(path))?;
     }
     let chunk = job.plan().map(|plan| plan.chunk.clone()).unwrap_or_default();
