@@ -5,13 +5,10 @@
 
 use std::ffi::{CStr, c_char, c_int, c_uint, c_void};
 
-pub(super) type Hid = i64;
+pub(super) use super::class::Hid;
 
-pub(super) const CLASS_VERSION: c_int = 1;
-pub(super) const PLUGIN_TYPE_FILTER: c_int = 0;
 pub(super) const FLAG_MANDATORY: c_uint = 0;
 pub(super) const FLAG_OPTIONAL: c_uint = 1;
-pub(super) const FLAG_REVERSE: c_uint = 0x100;
 pub(super) const FILTER_SHUFFLE: c_int = 2;
 pub(super) const FILTER_FLETCHER32: c_int = 3;
 pub(super) const FILL_VALUE_USER_DEFINED: c_int = 2;
@@ -20,23 +17,6 @@ pub(super) const OBJECT_DATASET: c_uint = 2;
 pub(super) const DEFAULT_ERROR_STACK: Hid = 0;
 pub(super) const MAJOR_MESSAGE: c_int = 0;
 pub(super) const MINOR_MESSAGE: c_int = 1;
-
-/// `H5Z_class2_t`.
-#[repr(C)]
-pub(super) struct FilterClass {
-    pub version: c_int,
-    pub id: c_int,
-    pub encoder_present: c_uint,
-    pub decoder_present: c_uint,
-    pub name: *const c_char,
-    pub can_apply: extern "C" fn(Hid, Hid, Hid) -> c_int,
-    pub set_local: extern "C" fn(Hid, Hid, Hid) -> c_int,
-    pub filter:
-        unsafe extern "C" fn(c_uint, usize, *const c_uint, usize, *mut usize, *mut *mut c_void) -> usize,
-}
-
-// SAFETY: `name` points to a string that is never written.
-unsafe impl Sync for FilterClass {}
 
 macro_rules! functions {
     (required { $($name:ident: $type:ty;)* } optional { $($extra:ident: $extra_type:ty;)* }) => {
@@ -154,6 +134,7 @@ mod tests {
     use hdf5_sys::{h5d, h5e, h5f, h5pl, h5z};
 
     use super::*;
+    use crate::hdf5::class::*;
 
     #[test]
     fn constants_are_hdf5s() {
@@ -181,8 +162,8 @@ mod tests {
         same_offsets!(version id encoder_present decoder_present name can_apply set_local filter);
         assert_eq!(size_of::<FilterClass>(), size_of::<h5z::H5Z_class2_t>());
         let _same_callbacks = |class: FilterClass| h5z::H5Z_class2_t {
-            can_apply: Some(class.can_apply),
-            set_local: Some(class.set_local),
+            can_apply: class.can_apply,
+            set_local: class.set_local,
             filter: Some(class.filter),
             ..Default::default()
         };

@@ -3,8 +3,9 @@
 use std::ffi::{CStr, c_int, c_uint, c_void};
 
 use super::FILTER_ID;
-use super::abi::{self, FilterClass, Hid};
+use super::abi::{self, Hid};
 use super::buffer::Buffer;
+use super::class::{FLAG_REVERSE, FilterClass};
 use super::datatype::Datatype;
 use super::guard::{Outcome, guard, refuse};
 use super::host::{Host, Stage};
@@ -20,25 +21,10 @@ const MAY_FOLLOW: [c_int; 8] =
 const LONE_ZERO: &str = "bad filter parameters [0]: no target is set (mode 0). If this is NCO, it has lost \
     the parameters of a second compressed variable: take one variable at a time, as in `ncks -A -v NAME IN OUT`";
 
-static CLASS: FilterClass = FilterClass {
-    version: abi::CLASS_VERSION,
-    id: FILTER_ID,
-    encoder_present: 1,
-    decoder_present: 1,
-    // Files store this name, and a reader who lacks the plugin sees it.
-    name: c"h5z-tucker".as_ptr(),
-    can_apply,
-    set_local,
-    filter: run_filter,
-};
+static CLASS: FilterClass = FilterClass::new(true, Some(can_apply), Some(set_local), run_filter);
 
 pub(crate) fn register(host: &Host) -> Outcome<()> {
     host.register(&CLASS)
-}
-
-#[unsafe(no_mangle)]
-extern "C" fn H5PLget_plugin_type() -> c_int {
-    abi::PLUGIN_TYPE_FILTER
 }
 
 #[unsafe(no_mangle)]
@@ -59,7 +45,7 @@ fn callback<T>(name: &'static CStr, on_failure: T, body: impl FnOnce() -> Outcom
 
 extern "C" fn can_apply(dcpl: Hid, type_id: Hid, _space: Hid) -> c_int {
     callback(c"can_apply", -1, || {
-        let host = Host::calling()?;
+        let Ok(host) = Host::calling() else { return Ok(1) };
         let ours = host.pipeline(dcpl)?.into_iter().find(|stage| stage.id == FILTER_ID);
         let Err(refusal) = Datatype::parse(&host.encoded_type(type_id)?) else {
             ours.iter().for_each(|ours| evidence::note_first_write(&host, &ours.words, dcpl));
@@ -77,7 +63,8 @@ extern "C" fn can_apply(dcpl: Hid, type_id: Hid, _space: Hid) -> c_int {
 
 extern "C" fn set_local(dcpl: Hid, type_id: Hid, _space: Hid) -> c_int {
     callback(c"set_local", -1, || {
-        let host = Host::calling()?;
+        // The user may have given the stored form. Only the filter function gets to see that.
+        let Ok(host) = Host::calling() else { return Ok(0) };
         let pipeline = host.pipeline(dcpl)?;
         let datatype = Datatype::parse(&host.encoded_type(type_id)?)?;
         let (ours, shuffled) = find_our_stage(&pipeline)?;
@@ -149,7 +136,7 @@ unsafe extern "C" fn run_filter(
             let words = if words.is_null() { &[] } else { std::slice::from_raw_parts(words, word_count) };
             (words, std::slice::from_raw_parts((*buffer).cast::<u8>(), len))
         };
-        if flags & abi::FLAG_REVERSE != 0 {
+        if flags & FLAG_REVERSE != 0 {
             let chunk = filter::decode(words, input)?;
             // SAFETY: the pointers are HDF5's, and nothing borrows its buffer any more.
             return Ok(unsafe { chunk.hand_over(buffer, capacity) });

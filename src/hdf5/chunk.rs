@@ -24,7 +24,12 @@ pub(super) fn check(stored: Option<&Stored>, found: &Layout) -> Result<()> {
 pub(super) fn to_values<'a>(stored: &Stored, bytes: &'a [u8]) -> Result<Cow<'a, [u8]>> {
     let len = stored.layout.byte_len();
     if bytes.len() != len {
-        return refuse(format!("a chunk has {} bytes, but the filter was set up for {len}", bytes.len()));
+        let (element, shape) = (stored.layout.element(), stored.layout.shape());
+        return refuse(format!(
+            "a chunk has {} bytes, but the filter was set up for {len}, as {element:?} {shape:?}: give \
+             `h5tucker params` the dataset's own --dtype and --chunks",
+            bytes.len()
+        ));
     }
     if !stored.shuffled && !is_swapped(stored) {
         return Ok(Cow::Borrowed(bytes));

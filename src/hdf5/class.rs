@@ -7,7 +7,7 @@ pub(super) type Hid = i64;
 /// The filter's ID. It is from HDF5's private range, and is not registered with The HDF Group.
 pub const FILTER_ID: i32 = 41966;
 /// Files store this name, and a reader who lacks the plugin sees it.
-pub(super) const NAME: &CStr = c"h5z-tucker";
+const NAME: &CStr = c"h5z-tucker";
 
 pub(super) const CLASS_VERSION: c_int = 1;
 pub(super) const PLUGIN_TYPE_FILTER: c_int = 0;

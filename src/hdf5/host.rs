@@ -3,7 +3,8 @@
 use std::ffi::{CStr, CString, c_int, c_uint};
 use std::ptr::null_mut;
 
-use super::abi::{self, FilterClass, Functions, Hid};
+use super::abi::{self, Functions, Hid};
+use super::class::FilterClass;
 use super::datatype::Datatype;
 use super::guard::{Failure, Outcome, refuse};
 use super::{FILTER_ID, locate};
@@ -35,8 +36,9 @@ impl Host {
     /// The copy that called the running callback.
     pub(super) fn calling() -> Outcome<Self> {
         locate::calling().map(Self).ok_or(Failure::Hdf5(
-            "the plugin cannot reach this program's static HDF5: link the program with -rdynamic, \
-             or link h5z-tucker into it and call H5Z_tucker_register",
+            "the plugin cannot reach this program's static HDF5 to learn the dataset's type and chunks: give the \
+             cd_values that `h5tucker params --dtype TYPE --chunks SHAPE` prints. Or link the program with \
+             -rdynamic, or link h5z-tucker into it and call H5Z_tucker_register",
         ))
     }
 

@@ -4,47 +4,61 @@
 //! alike. So each callback looks for the copy on its own call stack.
 
 use std::cell::RefCell;
-use std::ffi::c_void;
+use std::ffi::{CStr, CString, c_void};
 
 use super::abi::Functions;
 use super::platform::{Library, global_symbol, walk};
 
 /// More than the frames between a callback's entry and this module.
 const MAX_FRAMES: usize = 32;
+/// VTK, and so ParaView, and ITK rename the symbols of their own HDF5.
+const PREFIXES: [&str; 3] = ["", "vtkhdf5_", "itk_"];
 
 /// The copy that the program was linked with.
 pub(super) fn linked() -> Option<Functions> {
-    // SAFETY: the loader gives null or the named function.
-    Functions::bound().or_else(|| unsafe { Functions::resolve(global_symbol) })
+    Functions::bound().or_else(|| exported(global_symbol).next())
 }
 
-/// The nearest copy on the call stack.
+/// The nearest copy on the call stack, unless the HDF5 that called exports nothing.
 pub(super) fn calling() -> Option<Functions> {
-    thread_local!(static CALL_SITES: RefCell<Vec<(*const c_void, Functions)>> = const { RefCell::new(Vec::new()) });
+    /// An address on the stack that has settled a search, and what was found. Each thread has its own list, so
+    /// there is no lock for a forked child to wait for.
+    type Site = (*const c_void, Option<Functions>);
+    thread_local!(static CALL_SITES: RefCell<Vec<Site>> = const { RefCell::new(Vec::new()) });
     let (mut addresses, mut known) = (Vec::new(), None);
     walk(&mut |address| {
         addresses.push(address);
-        let find = |sites: &RefCell<Vec<(_, Functions)>>| {
-            sites.borrow().iter().find(|(site, _)| *site == address).map(|&(_, functions)| functions)
-        };
+        let find = |sites: &RefCell<Vec<Site>>| sites.borrow().iter().find(|site| site.0 == address).copied();
         known = CALL_SITES.try_with(find).ok().flatten();
         known.is_some() || addresses.len() == MAX_FRAMES
     });
-    known.or_else(|| {
-        let site = addresses.into_iter().find_map(|address| Some((address, copy_at(address)?)))?;
+    let search = || {
+        // The first caller from another file is HDF5. A copy further out would be some other package's.
+        let ours = Library::at(calling as *const c_void);
+        let mut sites = addresses.into_iter().map(|address| (address, copy_at(address)));
+        let site = sites.find(|(address, copy)| copy.is_some() || !ours.holds(*address))?;
         // HDF5 also calls while the process exits, when a thread has no locals any more.
         let _ = CALL_SITES.try_with(|sites| sites.borrow_mut().push(site));
-        Some(site.1)
-    })
+        Some(site)
+    };
+    known.or_else(search)?.1
 }
 
 /// The copy whose code holds an address.
 fn copy_at(address: *const c_void) -> Option<Functions> {
     let library = Library::at(address);
-    let lives_there = |functions: &Functions| library.holds(functions.H5Zregister as _);
-    // SAFETY: the loader gives null or the named function.
-    let exported = || unsafe { Functions::resolve(|name| library.symbol(name)) };
-    Functions::bound().filter(lives_there).or_else(|| exported().filter(lives_there))
+    let mut copies = Functions::bound().into_iter().chain(exported(|name| library.symbol(name)));
+    copies.find(|functions| library.holds(functions.H5Zregister as _))
+}
+
+/// The copies that the loader finds, under each prefix.
+fn exported(symbol: impl Fn(&CStr) -> *mut c_void) -> impl Iterator<Item = Functions> {
+    PREFIXES.into_iter().filter_map(move |prefix| {
+        let prefixed =
+            |name: &CStr| CString::new([prefix.as_bytes(), name.to_bytes()].concat()).unwrap_or_default();
+        // SAFETY: the loader gives null or the named function.
+        unsafe { Functions::resolve(|name| symbol(&prefixed(name))) }
+    })
 }
 
 #[cfg(all(test, feature = "cli"))]

@@ -13,6 +13,8 @@
 mod abi;
 mod buffer;
 pub(crate) mod callbacks;
+mod chunk;
+mod class;
 mod datatype;
 mod environment;
 mod evidence;
@@ -26,11 +28,9 @@ pub(crate) mod process;
 mod stored;
 
 pub use crate::dataset::chunks::suggest_chunks;
-use crate::{Result, Settings};
+use crate::{ElementType, Layout, Result, Settings};
+pub use class::FILTER_ID;
 pub use parameters::{to_cd_values, to_one_word};
-
-/// The filter's ID. It is from HDF5's private range, and is not registered with The HDF Group.
-pub const FILTER_ID: i32 = 41966;
 
 /// Reads the filter's parameters, as a user gives them or as a dataset stores them.
 pub fn from_cd_values(words: &[u32]) -> Result<Settings> {
@@ -38,6 +38,17 @@ pub fn from_cd_values(words: &[u32]) -> Result<Settings> {
         Some(stored) => stored.settings(),
         None => parameters::parse(words),
     }
+}
+
+/// The parameters as a dataset stores them, for a host whose HDF5 the plugin cannot reach. `words` are a user's, and
+/// `chunk` is the type and the shape of the dataset's chunks. No other filter may run ahead of this one.
+pub fn to_stored_cd_values(words: &[u32], chunk: &Layout, big_endian: bool) -> Result<Vec<u32>> {
+    if chunk.shape().is_empty() || chunk.count() == 0 {
+        return guard::refuse("a chunk has at least one axis and one value");
+    }
+    let (element, axes) = (chunk.element(), Vec::new());
+    let datatype = datatype::Datatype { element, big_endian, axes, is_label: element == ElementType::Bool };
+    Ok(stored::Stored::new(words, &datatype, chunk.shape(), false, None)?.words())
 }
 
 /// Registers the filter with the HDF5 library, shared or static, that this program links.

@@ -9,7 +9,19 @@ import shutil
 import h5py
 import numpy as np
 import pytest
-from conftest import MAX_ERROR, MPIRUN, PLUGIN_DIR, RMSE, ROOT, assert_bound, create, make, read, run
+from conftest import (
+    MAX_ERROR,
+    MPIRUN,
+    PLUGIN_DIR,
+    RMSE,
+    ROOT,
+    assert_bound,
+    create,
+    h5tucker,
+    make,
+    read,
+    run,
+)
 
 HEADER = (ROOT / "include" / "h5z_tucker.h").read_text()
 VERSION = re.search(r'^version = "(.*)"', (ROOT / "Cargo.toml").read_text(), re.MULTILINE)[1]
@@ -252,9 +264,21 @@ def test_h5dump_finds_the_installed_plugin(shell, prefix):
     assert_bound(wave(48, 40, 64).astype("f4").ravel(), np.fromfile("out.bin", "<f4"), RMSE, 0.005)
 
 
-def test_the_plugin_under_a_static_hdf5_works_with_rdynamic_or_says_so(shell):
+def test_the_plugin_under_a_static_hdf5_needs_rdynamic_or_the_stored_form(shell):
     shell("h5cc -noshlib plugin_only.c -o hidden && h5cc -noshlib -rdynamic plugin_only.c -o exported")
-    refused = run("./hidden", check=False)
-    assert refused.returncode == 1 and "-rdynamic" in refused.stderr
-    run("./exported")
-    assert np.array_equal(read("plugin.h5")[0], np.zeros((8, 8)))
+    values = np.arange(1600, dtype="f4").reshape(40, 40) / np.float32(7)
+
+    def stored_form(chunks):
+        return h5tucker("params", "--rmse", 0.005, "--dtype", "f4", "--chunks", chunks)["cd_values"]
+
+    for program, words in (("./exported", [2, 5, 3]), ("./hidden", stored_form("20,40"))):
+        assert not run(program, *words).stderr
+        back, size = read("plugin.h5")
+        assert_bound(values, back, RMSE, 0.005)
+        assert size < values.nbytes / 4
+    # The filter is optional there, so HDF5 stores what it refuses as it is.
+    for words, cause in (([2, 5, 3], "-rdynamic"), (stored_form("40,40"), "has 3200 bytes")):
+        said = run("./hidden", *words).stderr
+        assert cause in said and "h5tucker params" in said
+        with h5py.File("plugin.h5") as file:
+            assert np.array_equal(file["data"], values)

@@ -1,24 +1,33 @@
 use anyhow::Result;
-use h5z_tucker::Settings;
 use h5z_tucker::dataset::options::check_targets;
-use h5z_tucker::hdf5::{FILTER_ID, from_cd_values, to_cd_values, to_one_word};
+use h5z_tucker::hdf5::{FILTER_ID, from_cd_values, to_cd_values, to_one_word, to_stored_cd_values};
+use h5z_tucker::{Layout, Settings};
 use serde_json::json;
 
 use super::Common;
-use crate::cli::arguments::{CoderArgs, TargetArgs};
+use crate::cli::arguments::{CoderArgs, Shape, TargetArgs};
 use crate::cli::report;
+use crate::files::dtype::Dtype;
 
 /// Print the filter's parameters for a target, as h5repack, nccopy, h5py, CDO and NCO take them
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
   h5tucker params --rmse 0.005
-  h5tucker params --psnr 60 --effort best --missing -999")]
+  h5tucker params --psnr 60 --effort best --missing -999
+  h5tucker params --max-error 0.05 --dtype float32 --chunks 64,128,128")]
 pub struct Arguments {
     #[command(flatten)]
     target: TargetArgs,
     #[command(flatten)]
     coder: CoderArgs,
+    /// The dataset's type, such as float32. With --chunks it gives the parameters as a dataset stores them, for
+    /// a program whose HDF5 the plugin cannot reach
+    #[arg(long, value_name = "TYPE", value_parser = Dtype::parse, requires = "chunks", help_heading = "Stored form")]
+    dtype: Option<Dtype>,
+    /// The dataset's chunk shape, such as 64,128,128
+    #[arg(long, value_name = "SHAPE", value_parser = Shape::parse, requires = "dtype", help_heading = "Stored form")]
+    chunks: Option<Shape>,
 }
 
 pub fn run(arguments: &Arguments, common: Common) -> Result<()> {
@@ -28,7 +37,11 @@ pub fn run(arguments: &Arguments, common: Common) -> Result<()> {
     let settings = options.settings(target);
     // The words round a floor down, and it is they that count.
     let settings = from_cd_values(&to_cd_values(&settings)?)?;
-    let (words, one_word) = (shortest(&settings)?, to_one_word(&settings));
+    let (mut words, mut one_word) = (shortest(&settings)?, to_one_word(&settings));
+    if let (Some(dtype), Some(Shape(chunk))) = (arguments.dtype, &arguments.chunks) {
+        words = to_stored_cd_values(&words, &Layout::new(dtype.element, chunk)?, dtype.big_endian)?;
+        one_word = None;
+    }
     let list = |separator: &str| words.iter().map(u32::to_string).collect::<Vec<_>>().join(separator);
     let tuple = list(", ") + if words.len() == 1 { "," } else { "" };
     let mut lines = vec![
