@@ -138,10 +138,13 @@ pub struct Part {
     size: usize,
 }
 
+/// Chunks differ in their cost, so a batch has several for each thread.
+const STREAMS_PER_THREAD: usize = 8;
+
 /// Gives the chunk that begins at an origin, valid until the next call, or null to stop.
 type Fetch = unsafe extern "C" fn(origin: *const usize) -> *const c_void;
 
-/// `H5Z_tucker_resample` that fetches the chunks which it needs, one at a time.
+/// `H5Z_tucker_resample` that fetches the chunks which it needs, one at a time, and decodes them on so many threads.
 #[unsafe(no_mangle)]
 unsafe extern "C" fn h5z_tucker_python_resample(
     shape: *const usize,
@@ -151,6 +154,7 @@ unsafe extern "C" fn h5z_tucker_python_resample(
     missing: *const f64,
     missing_count: usize,
     fraction: f64,
+    threads: usize,
     fetch: Fetch,
     values: *mut f64,
     count: usize,
@@ -161,6 +165,7 @@ unsafe extern "C" fn h5z_tucker_python_resample(
         let operators = input("axes", axes, rank)?.iter().zip(shape).map(|(axis, &len)| operator(axis, len));
         let missing = input("missing", missing, missing_count)?;
         let mut resampler = Resampler::new(shape, operators.collect::<Outcome<_>>()?, missing)?;
+        let mut streams = Vec::new();
         for origin in resampler.chunks(input("chunk_shape", chunk_shape, rank)?)? {
             let Some(part) = fetch(origin.as_ptr()).cast::<Part>().as_ref() else {
                 return refuse("a chunk could not be read");
@@ -169,11 +174,15 @@ unsafe extern "C" fn h5z_tucker_python_resample(
             let bytes = input("chunk", start, part.size)?;
             if part.is_stream != 0 {
                 check_layout(&crate::inspect(bytes)?, &layout, "the dataset's chunks are")?;
-                resampler.add_stream(&origin, bytes, fraction)?;
+                streams.push((origin, bytes.to_vec()));
+                if streams.len() >= STREAMS_PER_THREAD * threads {
+                    resampler.add_streams(&std::mem::take(&mut streams), fraction, threads)?;
+                }
             } else {
                 resampler.add_array(&origin, bytes, &layout)?;
             }
         }
+        resampler.add_streams(&streams, fraction, threads)?;
         let found = resampler.finish()?;
         output("values", values, count, found.len())?.copy_from_slice(&found);
         Ok(())

@@ -10,11 +10,11 @@ from ._chunks import suggest_chunks
 from ._dataset import TuckerWarning
 from ._native import FILTER_ID, PLUGIN_PATH, StreamError
 from ._netcdf import create_variable, set_filter
-from ._regions import read
 from ._save import save
 from ._sources import settings
 from ._trial import trial
 from ._tucker import Tucker
+from ._view import read, view
 from ._write import write
 from ._xarray import encoding
 
@@ -36,6 +36,7 @@ __all__ = [
     "settings",
     "suggest_chunks",
     "trial",
+    "view",
     "write",
 ]
 __version__: str = _native.library.H5Z_tucker_version().decode()

@@ -121,6 +121,7 @@ resample = _declare(
         POINTER(c_double),
         c_size_t,
         c_double,
+        c_size_t,
         Fetch,
         c_void_p,
         c_size_t,

@@ -1,22 +1,25 @@
-"""Regions and previews, computed on the Tucker factors."""
+"""The chunks of a dataset, and regions and previews that are computed on their Tucker factors."""
 
 from __future__ import annotations
 
 import contextlib
 import ctypes
+import functools
 import math
 import operator
+import sys
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from . import _arrays, _chunks, _h5py, _native
+from . import _arrays, _chunks, _h5py, _native, _sources
+from ._chunks import Shape
+from ._dataset import Meaning
 from ._hosts import is_instance
 
 if TYPE_CHECKING:
     import h5py
-    from typing_extensions import Buffer
 
 # The header's codes for operations.
 INDEX = 1
@@ -25,81 +28,72 @@ OPEN = 2**63 - 1
 
 
 class Chunked(NamedTuple):
-    shape: tuple[int, ...]
-    chunks: tuple[int, ...]
-    dtype: np.dtype
-    missing: Sequence[float]
-    # Gives the chunk at an origin, as a stream or as plain values.
-    fetch: Callable[[tuple[int, ...]], bytes | np.ndarray]
+    shape: Shape
+    chunks: Shape
+    stored: np.dtype
+    meaning: Meaning
+    # These give the chunk at an origin: as a stream, if it is stored as one, and as values from its host.
+    stream: Callable[[Shape], bytes | None]
+    plain: Callable[[Shape], np.ndarray]
+    is_thread_safe: bool = False
+    # Values outside the valid range must be left out, and the resampler knows of no such range.
+    is_masked: bool = False
+
+    def real(self) -> Chunked:
+        if self.stored.kind in "cV":
+            raise TypeError("complex values cannot be resampled: index them instead")
+        return self
+
+    def for_means(self) -> Chunked:
+        return self.real()._replace(is_masked=self.meaning.has_limits)
+
+    def decode(self, stream: bytes) -> np.ndarray | None:
+        """None if its type or shape is not that of the chunks, which is for the host to judge."""
+        values = _arrays.decompress(stream)
+        return (
+            values if (values.shape, values.dtype) == (self.chunks, self.stored.newbyteorder("=")) else None
+        )
+
+    def as_stored(self, means: np.ndarray) -> np.ndarray:
+        """Integers are rounded, and take a mark where every value was missing."""
+        if self.stored.kind != "f":
+            means = np.nan_to_num(np.rint(means), nan=next(iter(self.meaning.marks), 0))
+        return means.astype(self.meaning.dtype).view(self.stored.newbyteorder("="))
 
 
-def read(
-    dataset: h5py.Dataset | Buffer,
-    selection: Any = ...,
-    *,
-    filter: Literal["pick", "box", "lanczos"] = "pick",
-    fraction: float = 1.0,
-) -> np.ndarray:
-    """Reads part of an h5py dataset or of a stream, as float64, and reconstructs only the output.
+def chunked(data: Any) -> Chunked:
+    """Of an h5py dataset, a Zarr array or a stream."""
+    if not (is_instance(data, "h5py", "Dataset") or is_instance(data, "zarr", "Array")):
+        return _of_stream(data)
+    _native.type_code(data.dtype)
+    if data.shape is None:
+        raise ValueError(f"{data.name} has no shape and no values")
+    chunks = data.chunks or _chunks.suggest_chunks(data.shape)
 
-    It follows `_Unsigned` and all that the dataset declares missing. Packed values stay packed.
+    def plain(origin: Shape) -> np.ndarray:
+        return _native.plain(data[_chunks.box(origin, chunks)])
 
-    Args:
-        dataset: an h5py dataset, or the bytes that `compress` gave.
-        selection: integers, slices and an ellipsis, such as `np.s_[::4, ::4, 100]`.
-        filter: what a slice does with the values between its steps. "pick" skips them, "box" takes
-            their mean, and "lanczos" is Lanczos-2. The last two leave missing values out.
-        fraction: the share of a progressive stream's bytes to decode.
-    """
-    if filter not in FILTERS:
-        raise ValueError(f"filter must be 'pick', 'box' or 'lanczos', not {filter!r}")
-    if not 0 < fraction <= 1:
-        raise ValueError(f"fraction must be above 0 and at most 1, not {fraction}")
-    source = (
-        _of_dataset(dataset, filter != "pick")
-        if is_instance(dataset, "h5py", "Dataset")
-        else _of_stream(dataset)
-    )
-    axes, shape = _axes(selection, source.shape, FILTERS[filter])
-    values = np.empty(shape)
-    if values.size:
-        _resample(source, axes, fraction, values)
-    return values
+    if is_instance(data, "zarr", "Array"):
+        meaning = Meaning.of(_sources.describe(data, "/data", None))
+        return Chunked(data.shape, chunks, data.dtype, meaning, lambda _: None, plain, is_thread_safe=True)
+    filters = _h5py.filters(data)
+    words = filters.get(_native.FILTER_ID, ())
+    # A stored chunk is a stream of values when the filter runs last, and was loaded at the dataset's creation.
+    has_streams = len(words) > _native.MAX_CD_VALUES and list(filters)[-1] == _native.FILTER_ID
+    stream = functools.partial(_stream, data) if has_streams else lambda _: None
+    return Chunked(data.shape, chunks, data.dtype, _h5py.meaning(data), stream, plain)
 
 
 def _of_stream(stream: Any) -> Chunked:
     try:
         data = _arrays.as_bytes(stream).tobytes()
     except TypeError:
-        raise TypeError(f"expected an h5py Dataset or bytes, not {type(stream).__name__}") from None
+        raise TypeError(
+            f"expected an h5py Dataset, a Zarr array or bytes, not {type(stream).__name__}"
+        ) from None
     shape, dtype = _arrays.inspect(data)
-    return Chunked(shape, shape, dtype, (), lambda _: data)
-
-
-def _of_dataset(dataset: h5py.Dataset, averages: bool) -> Chunked:
-    _native.type_code(dataset.dtype)
-    if dataset.dtype.kind in "cV":
-        raise TypeError(f"{dataset.name} holds complex values, which cannot be resampled: index it instead")
-    if dataset.shape is None:
-        raise ValueError(f"{dataset.name} has no shape and no values")
-    filters, meaning = _h5py.filters(dataset), _h5py.meaning(dataset)
-    words = filters.get(_native.FILTER_ID, ())
-    # A stored chunk is a stream of values when the filter runs last, and was loaded at the dataset's creation.
-    has_streams = len(words) > _native.MAX_CD_VALUES and list(filters)[-1] == _native.FILTER_ID
-    chunks = dataset.chunks or _chunks.suggest_chunks(dataset.shape)
-    # The factors know of no other sign, and the resampler of no valid range.
-    is_simple = meaning.dtype.kind == dataset.dtype.kind and not meaning.has_limits
-    is_masked = averages and meaning.has_limits
-
-    def fetch(origin: tuple[int, ...]) -> bytes | np.ndarray:
-        if has_streams and is_simple and (stream := _stream(dataset, origin)):
-            return stream
-        values = _native.plain(dataset[_chunks.box(origin, chunks)])
-        return meaning.measured(values) if is_masked else values.view(meaning.dtype)
-
-    return Chunked(
-        dataset.shape, chunks, np.dtype("f8") if is_masked else meaning.dtype, meaning.marks, fetch
-    )
+    meaning = Meaning(dtype, 1.0, 0.0, -sys.float_info.max, sys.float_info.max, [])
+    return Chunked(shape, shape, dtype, meaning, lambda _: data, lambda _: _arrays.decompress(data))
 
 
 def _stream(dataset: h5py.Dataset, origin: tuple[int, ...]) -> bytes | None:
@@ -115,8 +109,8 @@ def _stream(dataset: h5py.Dataset, origin: tuple[int, ...]) -> bytes | None:
     return None
 
 
-def _axes(selection: Any, shape: Sequence[int], operation: int) -> tuple[list[_native.Axis], list[int]]:
-    """What to do on each axis, and the result's shape."""
+def per_axis(selection: Any, shape: Sequence[int]) -> list[range | int]:
+    """A range for each slice, and each index counted from the start."""
     items = list(selection) if isinstance(selection, tuple) else [selection]
     gaps = [place for place, item in enumerate(items) if item is Ellipsis]
     spare = len(shape) - len(items) + len(gaps)
@@ -125,25 +119,47 @@ def _axes(selection: Any, shape: Sequence[int], operation: int) -> tuple[list[_n
     gap = gaps[0] if gaps else len(items)
     items[gap : gap + 1] = [slice(None)] * spare
 
-    axes, lengths = [], []
+    found: list[range | int] = []
     for item, length in zip(items, shape, strict=True):
         if isinstance(item, slice):
-            start, stop, step = item.indices(length)
-            lengths.append(len(range(start, stop, step)))
-            axes.append(
-                _native.Axis(operation, start, OPEN if stop < 0 else stop, max(-OPEN, min(step, OPEN)))
-            )
+            found.append(range(length)[item])
         elif isinstance(item, bool) or not isinstance(item, int | np.integer):
             raise TypeError(f"a selection holds integers, slices and one ellipsis, not {item!r}")
         elif -length <= operator.index(item) < length:
-            axes.append(_native.Axis(INDEX, item))
+            found.append(operator.index(item) % length)
         else:
             raise IndexError(f"index {item} is outside an axis of length {length}")
-    return axes, lengths
+    return found
+
+
+def resample(source: Chunked, selection: Any, filter: str, fraction: float) -> np.ndarray:
+    items = per_axis(selection, source.shape)
+    values = np.empty([len(item) for item in items if isinstance(item, range)])
+    if values.size:
+        _resample(source, [_axis(item, FILTERS[filter]) for item in items], fraction, values)
+    return values
+
+
+def _axis(item: range | int, operation: int) -> _native.Axis:
+    if not isinstance(item, range):
+        return _native.Axis(INDEX, item)
+    return _native.Axis(
+        operation, item.start, OPEN if item.stop < 0 else item.stop, max(-OPEN, min(item.step, OPEN))
+    )
 
 
 def _resample(source: Chunked, axes: Sequence[_native.Axis], fraction: float, values: np.ndarray) -> None:
-    rank, part = len(source.shape), _native.Part()
+    rank, part, meaning = len(source.shape), _native.Part(), source.meaning
+    dtype = np.dtype("f8") if source.is_masked else meaning.dtype
+
+    def chunk_at(origin: Shape) -> bytes | np.ndarray:
+        # The factors know of no other sign.
+        if dtype.kind == source.stored.kind and not source.is_masked and (stream := source.stream(origin)):
+            return stream
+        return (
+            meaning.measured(source.plain(origin)) if source.is_masked else source.plain(origin).view(dtype)
+        )
+
     # The library reads a chunk after `fetch` has returned it.
     current: np.ndarray | None = None
     failures: list[BaseException] = []
@@ -151,22 +167,30 @@ def _resample(source: Chunked, axes: Sequence[_native.Axis], fraction: float, va
     def fetch(origin: Any) -> int | None:
         nonlocal current
         try:
-            chunk = source.fetch(tuple(origin[:rank]))
+            chunk = chunk_at(tuple(origin[:rank]))
             is_stream = isinstance(chunk, bytes)
             current = _arrays.as_bytes(chunk) if is_stream else np.asarray(chunk)
             shape = _native.sizes(source.chunks if is_stream else current.shape)
-            part.array = _native.Array(_native.type_code(source.dtype), rank, shape, current.ctypes.data)
+            part.array = _native.Array(_native.type_code(dtype), rank, shape, current.ctypes.data)
             part.is_stream, part.size = is_stream, current.nbytes
         except BaseException as failure:  # noqa: BLE001 - none can cross C, so it is raised below.
             failures.append(failure)
             return None
         return ctypes.addressof(part)
 
-    missing = (ctypes.c_double * len(source.missing))(*source.missing)
+    missing = (ctypes.c_double * len(meaning.marks))(*meaning.marks)
     try:
         _native.resample(
             *(_native.sizes(source.shape), _native.sizes(source.chunks), (_native.Axis * rank)(*axes), rank),
-            *(missing, len(missing), fraction, _native.Fetch(fetch), values.ctypes.data, values.size),
+            *(
+                missing,
+                len(missing),
+                fraction,
+                _chunks.thread_count(None),
+                _native.Fetch(fetch),
+                values.ctypes.data,
+                values.size,
+            ),
         )
     except ValueError:
         if failures:

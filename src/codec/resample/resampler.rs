@@ -6,6 +6,7 @@ use super::window::{Axis, Window, apply};
 use super::{for_each_row, invalid, strides, zeros};
 use crate::codec::array::Layout;
 use crate::codec::format::{Piece, pieces};
+use crate::codec::kernel::parallel;
 use crate::error::{Error, Result};
 
 /// A dense operator of up to this many weights is cheap next to decoding even a small piece.
@@ -92,25 +93,40 @@ impl Resampler {
     ///
     /// `fraction` is 1, or the share of a progressive stream's bytes to decode.
     pub fn add_stream(&mut self, origin: &[usize], stream: &[u8], fraction: f64) -> Result<()> {
+        self.add_streams(&[(origin, stream)], fraction, 1)
+    }
+
+    /// The same for several chunks, which are decoded on so many threads. They are added in their order, so
+    /// that the result does not depend on the threads.
+    pub(crate) fn add_streams(
+        &mut self,
+        chunks: &[(impl AsRef<[usize]> + Sync, impl AsRef<[u8]> + Sync)],
+        fraction: f64,
+        threads: usize,
+    ) -> Result<()> {
         if !(fraction > 0.0 && fraction <= 1.0) {
             return invalid(format!("the fraction must be above 0 and at most 1, not {fraction}"));
         }
-        let (layout, pieces) = pieces(stream, fraction)?;
-        check_place(&self.dataset, origin, layout.shape())?;
-        for piece in &pieces {
-            let Some(windows) = windows(&self.axes, &piece_origin(origin, piece), &piece.shape) else {
-                continue;
+        let Self { dataset, axes, declared, sums } = self;
+        let (axes, kind) = (&*axes, sums.kind);
+        let parts = parallel::map(chunks, threads, |(origin, stream)| {
+            let (origin, (layout, pieces)) = (origin.as_ref(), pieces(stream.as_ref(), fraction)?);
+            check_place(dataset, origin, layout.shape())?;
+            let part = |piece: &Piece| {
+                let windows = windows(axes, &piece_origin(origin, piece), &piece.shape)?;
+                Some(project(piece, &windows).and_then(|projected| match projected {
+                    Some(values) => Ok(Part { windows, values, tally: None }),
+                    None => Part::of(
+                        kind,
+                        windows,
+                        &Block::decoded(layout.element(), piece, &piece.values()?),
+                        declared,
+                    ),
+                }))
             };
-            match project(piece, &windows)? {
-                Some(part) => self.sums.add(&windows, &part, None)?,
-                None => {
-                    let values = piece.values()?;
-                    let block = Block::decoded(layout.element(), piece, &values);
-                    self.sums.add_block(&windows, &block, &self.declared)?;
-                }
-            }
-        }
-        Ok(())
+            pieces.iter().filter_map(part).collect::<Result<Vec<_>>>()
+        });
+        parts.into_iter().try_for_each(|parts| parts?.into_iter().try_for_each(|part| sums.add(part)))
     }
 
     /// Adds plain values in the CPU's byte order: a chunk that is unfiltered, or was never written.
@@ -118,7 +134,7 @@ impl Resampler {
         check_place(&self.dataset, origin, layout.shape())?;
         let block = Block::plain(layout, bytes)?;
         match windows(&self.axes, origin, layout.shape()) {
-            Some(windows) => self.sums.add_block(&windows, &block, &self.declared),
+            Some(windows) => self.sums.add(Part::of(self.sums.kind, windows, &block, &self.declared)?),
             None => Ok(()),
         }
     }
@@ -156,29 +172,38 @@ impl Resampler {
     }
 }
 
-impl Sums {
-    fn add_block(&mut self, windows: &[Window], block: &Block, declared: &[f64]) -> Result<()> {
+/// One box's share of the outputs that it touches, and its tally if it has missing values.
+struct Part<'a> {
+    windows: Vec<Window<'a>>,
+    values: Vec<f64>,
+    tally: Option<Vec<f64>>,
+}
+
+impl<'a> Part<'a> {
+    fn of(kind: OperatorKind, windows: Vec<Window<'a>>, block: &Block, declared: &[f64]) -> Result<Self> {
         let positions: Vec<Vec<usize>> = windows.iter().map(Window::positions).collect();
-        if self.kind == OperatorKind::Pick {
-            return self.add(windows, &block.stored(&positions)?, None);
+        if kind == OperatorKind::Pick {
+            return Ok(Self { windows, values: block.stored(&positions)?, tally: None });
         }
         let mut values = block.measured(&positions, declared)?;
         let mut tally = None;
         if values.iter().fold(false, |found, value| found | value.is_nan()) {
-            let counts_missing = self.kind == OperatorKind::Linear;
+            let counts_missing = kind == OperatorKind::Linear;
             let mut mask = zeros(values.len())?;
             for (flag, value) in mask.iter_mut().zip(&mut values) {
                 *flag = f64::from(value.is_nan() == counts_missing);
                 *value = if value.is_nan() { 0.0 } else { *value };
             }
-            tally = Some(apply(mask, windows, if counts_missing { |_| 1.0 } else { |weight| weight })?);
+            tally = Some(apply(mask, &windows, if counts_missing { |_| 1.0 } else { |weight| weight })?);
         }
-        self.add(windows, &apply(values, windows, |weight| weight)?, tally.as_deref())
+        Ok(Self { values: apply(values, &windows, |weight| weight)?, windows, tally })
     }
+}
 
-    /// Adds one box's share of the outputs that it touches, and its tally if it has missing values.
-    fn add(&mut self, windows: &[Window], part: &[f64], tally: Option<&[f64]>) -> Result<()> {
-        if let Some(part) = tally {
+impl Sums {
+    fn add(&mut self, Part { windows, values, tally }: Part) -> Result<()> {
+        let (windows, part) = (&windows[..], &values[..]);
+        if let Some(part) = &tally {
             let tally = match &mut self.tally {
                 Some(tally) => tally,
                 none => none.insert(zeros(self.values.len())?),
