@@ -10,7 +10,7 @@ use super::numbers::bits_of;
 use super::options::{Options, can_pool, follows_data, takes_floor};
 use super::patterns::{self, Rise};
 use super::policy::Request;
-use super::sample::Sample;
+use super::sample::RegularSample;
 use super::slices;
 use super::source::Source;
 use super::statistics::Statistics;
@@ -79,7 +79,7 @@ impl Plan {
                 "in doubt: its valid range may be in packed or in physical units",
             );
         }
-        let sample = statistics.sample.as_ref().map(Sample::to_array);
+        let sample = statistics.sample.as_ref().map(RegularSample::to_array);
         if let Some(why) = patterns::doubt(subject, meaning, statistics, sample.as_ref()) {
             return Self::lossless(subject, meaning, &why);
         }

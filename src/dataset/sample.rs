@@ -15,7 +15,7 @@ pub(super) const RUN: usize = 4;
 pub(super) const MOST_COLUMNS: usize = 256;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Sample {
+pub struct RegularSample {
     shape: Vec<usize>,
     /// How many indices of each axis are taken.
     counts: Vec<usize>,
@@ -23,7 +23,7 @@ pub struct Sample {
     cells: Vec<(u32, f64)>,
 }
 
-impl Sample {
+impl RegularSample {
     /// Of no values yet. `None` if the shape is not fit for one.
     pub fn new(shape: &[usize]) -> Option<Self> {
         let mut counts = tile(shape, CELLS);
@@ -76,7 +76,7 @@ impl Sample {
 
 /// A whole sample in C order, with NaN where a value is missing or was never written.
 pub struct SampleArray<'a> {
-    sample: &'a Sample,
+    sample: &'a RegularSample,
     pub values: Vec<f64>,
 }
 

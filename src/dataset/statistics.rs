@@ -6,7 +6,7 @@ use super::conventions::{Meaning, Reading};
 use super::grid::Region;
 use super::moments::{Columns, Moments};
 use super::numbers::values;
-use super::sample::Sample;
+use super::sample::RegularSample;
 use crate::codec::array::Number;
 use crate::with_element;
 
@@ -42,7 +42,7 @@ pub struct Statistics {
     /// They come from one row in so many, along diagonals, which cross every slice.
     row_step: usize,
     /// Complex values have none.
-    pub(super) sample: Option<Sample>,
+    pub(super) sample: Option<RegularSample>,
 }
 
 impl Statistics {
@@ -68,7 +68,7 @@ impl Statistics {
             moments: Moments::default(),
             unmeasured: Vec::new(),
             row_step: if rows_per_slice >= PLENTY_OF_ROWS { ROW_STEP } else { 1 },
-            sample: Sample::new(shape).filter(|_| !reading.variable.values.is_complex()),
+            sample: RegularSample::new(shape).filter(|_| !reading.variable.values.is_complex()),
             slices: shape.iter().filter(|_| with_slices && shape.len() > 1).map(slices).collect(),
         }
     }

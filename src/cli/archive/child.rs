@@ -104,8 +104,8 @@ fn list_pointers(task: &Task, from: usize) -> Result<()> {
     Ok(())
 }
 
-/// Runs a child, and gives each line of its answer to `hear`.
-fn ask(hidden: Vec<OsString>, mut hear: impl FnMut(Value)) -> Result<ExitStatus> {
+/// Runs a child, and gives each line of its answer to `take`.
+fn run_child(hidden: Vec<OsString>, mut take: impl FnMut(Value)) -> Result<ExitStatus> {
     let mut command = Command::new(std::env::current_exe()?);
     command.args(hidden).args(std::env::args_os().skip(1)).stdin(Stdio::piped()).stdout(Stdio::piped());
     let mut child = command.spawn().context("cannot start another process")?;
@@ -119,7 +119,7 @@ fn ask(hidden: Vec<OsString>, mut hear: impl FnMut(Value)) -> Result<ExitStatus>
         .into_iter()
         .flat_map(|out| BufReader::new(out).split(b'\n'))
         .map_while(Result::ok);
-    lines.filter_map(|line| serde_json::from_slice(&line).ok()).for_each(&mut hear);
+    lines.filter_map(|line| serde_json::from_slice(&line).ok()).for_each(&mut take);
     let status = child.wait();
     set_child(None);
     Ok(status?)
@@ -136,7 +136,7 @@ pub fn find_referrers(count: usize) -> Result<Referrers> {
     let path =
         |value: &Value| serde_json::from_value::<Vec<u8>>(value.clone()).ok().map(|bytes| path_from(&bytes));
     while let Some(from) = next.take() {
-        ask(vec![flag("scan", from.to_string())], |line| {
+        run_child(vec![flag("scan", from.to_string())], |line| {
             if let Some(place) = line["at"].as_u64() {
                 next = Some(place as usize + 1);
                 bar.set_position(place);
@@ -151,10 +151,10 @@ pub fn find_referrers(count: usize) -> Result<Referrers> {
 }
 
 /// Has one file of the folder converted, and gives the report.
-pub fn delegate(file: &Path, referrers: &Referrers) -> Result<Value> {
+pub fn convert_in_child(file: &Path, referrers: &Referrers) -> Result<Value> {
     let others = referrers.get(file).into_iter().flatten().filter(|other| *other != file);
     let mut answer = Value::Null;
-    let status = ask(
+    let status = run_child(
         [flag("file", file)].into_iter().chain(others.map(|other| flag("referrer", other))).collect(),
         |line| answer = line,
     )?;

@@ -9,7 +9,7 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 use anyhow::{Context, Result, bail, ensure};
 use serde_json::{Value, json};
 
-use super::child::{Referrers, delegate, find_referrers};
+use super::child::{Referrers, convert_in_child, find_referrers};
 use super::neighbours::{place_of, resolved};
 use super::summary;
 use super::task::Task;
@@ -127,7 +127,7 @@ fn convert_file(task: &Task, name: &Path, referrers: &Referrers) -> Result<Outco
         ensure!(is_data, "{} is in the way: {advice}", output.display());
     }
     if is_data {
-        let answer = delegate(name, referrers)?;
+        let answer = convert_in_child(name, referrers)?;
         return Ok(if answer["exists"] == true { Outcome::Exists } else { Outcome::Converted(answer) });
     }
     if !task.dry_run {

@@ -27,9 +27,9 @@ pub enum View {
     /// It finds what this run has converted.
     Converted,
     /// It finds other files of the same names.
-    Strange,
+    Unverified,
     /// It would find nothing, or only originals, so it must hold the values itself.
-    Lost,
+    Unreachable,
 }
 
 /// A path without links, even if its last parts do not exist yet.
@@ -71,12 +71,12 @@ impl Neighbours {
             let view = match (source.locate(&self.input, Reach::Here), found) {
                 _ if source.is_internal() || is_dry && self.is_mirrored(&source) => View::Converted,
                 (_, Some(found)) if self.is_original(&found) || is_same_file(&found, &self.output) => {
-                    View::Lost
+                    View::Unreachable
                 }
                 (Some(old), Some(found)) if is_same_file(&old, &found) => View::Same,
                 (_, Some(_)) if self.is_mirrored(&source) => View::Converted,
-                (_, Some(_)) => View::Strange,
-                (_, None) => View::Lost,
+                (_, Some(_)) => View::Unverified,
+                (_, None) => View::Unreachable,
             };
             worst = if view > worst { view } else { worst };
         }

@@ -69,7 +69,7 @@ impl Step {
             request: request.cloned().unwrap_or_default(),
             source,
         };
-        let kept_view = view.filter(|&view| view != View::Lost);
+        let kept_view = view.filter(|&view| view != View::Unreachable);
         let mut step = Self {
             path: entry.path.clone(),
             tiling: subject.source.stored.clone(),
@@ -86,7 +86,7 @@ impl Step {
             input_bytes,
             index_bytes,
         };
-        if view == Some(View::Lost) {
+        if view == Some(View::Unreachable) {
             ensure!(
                 dataset.is_plain(),
                 "{} is virtual, and the copy would not find its sources",
@@ -117,7 +117,7 @@ impl Step {
         let mut checker = Checker::from(Measure::alike(meaning, reading.variable.values.is_complex(), None));
         // Sources that this run converts answer to their own targets. Nothing vouches for any others.
         let trusted = request.options.target.filter(|target| !matches!(target, Target::Bits(_)));
-        checker.bound = (view == View::Strange).then(|| trusted.unwrap_or(Target::Lossless));
+        checker.bound = (view == View::Unverified).then(|| trusted.unwrap_or(Target::Lossless));
         if self.tiling.is_dense() {
             self.tiling =
                 self.tiling.retiled(&source.with_inner_axes(&slab(&reading.variable.shape, DEFLATE_BYTES)));

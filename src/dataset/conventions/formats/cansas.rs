@@ -1,6 +1,6 @@
 //! canSAS, the NeXus definition for small-angle scattering, in its present and its draft spellings.
 
-use super::findings::Findings;
+use super::readings::Readings;
 use crate::dataset::conventions::role::Role;
 use crate::dataset::conventions::tree::Tree;
 use crate::dataset::conventions::words::among;
@@ -11,10 +11,10 @@ const FIELDS: [(Role, &str); 3] = [
     (Role::Label, "Mask"),
 ];
 
-pub(super) fn read(tree: &Tree, findings: &mut Findings) {
-    findings.assign_listed(tree, "I_axes T_axes", Role::Coordinate);
+pub(super) fn read(tree: &Tree, readings: &mut Readings) {
+    readings.assign_listed(tree, "I_axes T_axes", Role::Coordinate);
     let errors = "resolutions I_uncertainties I_uncertainty Q_uncertainties Q_uncertainty T_uncertainty";
-    findings.assign_listed(tree, errors, Role::Uncertainty);
+    readings.assign_listed(tree, errors, Role::Uncertainty);
     for entry in &tree.entries {
         let parent = tree.attributes(entry.group);
         let is_data = |key: &&str| parent.is(key, &["SASdata", "SAStransmission_spectrum"]);
@@ -22,10 +22,10 @@ pub(super) fn read(tree: &Tree, findings: &mut Findings) {
             continue;
         }
         if parent.text("mask") == entry.name {
-            findings.assign(entry.index, Role::Label, "a canSAS mask");
+            readings.assign(entry.index, Role::Label, "a canSAS mask");
         }
         for (role, _) in FIELDS.iter().filter(|(_, names)| among(entry.name, names)) {
-            findings.assign(entry.index, *role, "its name in canSAS");
+            readings.assign(entry.index, *role, "its name in canSAS");
         }
     }
 }

@@ -1,6 +1,6 @@
 //! The roles of the CF conventions, with netCDF's and HDF5's own coordinate variables.
 
-use super::findings::Findings;
+use super::readings::Readings;
 use crate::dataset::conventions::attributes::folded;
 use crate::dataset::conventions::role::Role;
 use crate::dataset::conventions::tree::{Entry, Tree};
@@ -26,10 +26,10 @@ const PLACES: &str = "latitude longitude grid_latitude grid_longitude projection
 const TIMES: &str = "time forecast_reference_time forecast_period";
 const LABELS: &str = "status_flag quality_flag area_type region realization soil_type land_cover_lccs";
 
-pub(super) fn read(tree: &Tree, findings: &mut Findings) {
+pub(super) fn read(tree: &Tree, readings: &mut Readings) {
     for entry in &tree.entries {
-        role(entry).inspect(|(role, why)| findings.assign(entry.index, *role, why));
-        if let Some(reading) = findings.of(entry.index) {
+        role(entry).inspect(|(role, why)| readings.assign(entry.index, *role, why));
+        if let Some(reading) = readings.of(entry.index) {
             reading.units = entry.attributes.text("units");
             reading.points_north |= points_north(entry);
             let starting = |starts: &[&str]| {
@@ -43,9 +43,9 @@ pub(super) fn read(tree: &Tree, findings: &mut Findings) {
                 (starting(&RANGES), starting(&PRECISIONS));
         }
     }
-    findings.assign_listed(tree, GEOMETRY, Role::Coordinate);
-    findings.assign_listed(tree, INDICES, Role::Index);
-    findings.assign_listed(tree, "ancillary_variables", Role::Uncertainty);
+    readings.assign_listed(tree, GEOMETRY, Role::Coordinate);
+    readings.assign_listed(tree, INDICES, Role::Index);
+    readings.assign_listed(tree, "ancillary_variables", Role::Uncertainty);
 }
 
 fn points_north(Entry { name, attributes, .. }: &Entry) -> bool {

@@ -1,6 +1,6 @@
 //! Missing data, valid ranges, packing and signedness, as CF and the netCDF User Guide declare them.
 
-use super::findings::Findings;
+use super::readings::Readings;
 use crate::ElementType::{self, *};
 use crate::dataset::conventions::attributes::{Attributes, Scalar, same_name};
 use crate::dataset::conventions::meaning::{Meaning, integer_range};
@@ -10,9 +10,9 @@ use crate::dataset::conventions::tree::Tree;
 /// The last two are the habit of GDAL and of NASA's GPM.
 const MARKS: [&str; 4] = ["_FillValue", "missing_value", "nodata", "CodeMissingValue"];
 
-pub(super) fn read(tree: &Tree, findings: &mut Findings) {
+pub(super) fn read(tree: &Tree, readings: &mut Readings) {
     for entry in &tree.entries {
-        let Some(reading) = findings.of(entry.index) else { continue };
+        let Some(reading) = readings.of(entry.index) else { continue };
         let (Some(meaning), attributes) = (&mut reading.meaning, entry.attributes) else { continue };
         read_sign(meaning, attributes);
         for mark in MARKS.iter().flat_map(|name| attributes.scalar_lists(name)).flatten() {

@@ -1,6 +1,6 @@
 //! CGNS. Each node is a group with a `label`, and its values are the dataset ` data` in it.
 
-use super::findings::Findings;
+use super::readings::Readings;
 use crate::dataset::conventions::role::Role;
 use crate::dataset::conventions::tree::{Tree, split};
 
@@ -9,7 +9,7 @@ const SOLUTIONS: [&str; 5] =
     ["FlowSolution_t", "DiscreteData_t", "ZoneSubRegion_t", "BCData_t", "ParticleSolution_t"];
 const GRIDS: [&str; 2] = ["GridCoordinates_t", "ParticleCoordinates_t"];
 
-pub(super) fn read(tree: &Tree, findings: &mut Findings) {
+pub(super) fn read(tree: &Tree, readings: &mut Readings) {
     for entry in tree.entries.iter().filter(|entry| entry.name.starts_with(' ')) {
         let (above, name) = split(entry.group);
         let (node, parent) = (tree.attributes(entry.group), tree.attributes(above));
@@ -24,6 +24,6 @@ pub(super) fn read(tree: &Tree, findings: &mut Findings) {
         } else {
             continue;
         };
-        findings.assign(entry.index, role, why);
+        readings.assign(entry.index, role, why);
     }
 }

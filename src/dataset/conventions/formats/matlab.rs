@@ -1,17 +1,17 @@
 //! MATLAB's files of version 7.3.
 
-use super::findings::Findings;
+use super::readings::Readings;
 use crate::dataset::conventions::role::Role;
 use crate::dataset::conventions::tree::{Tree, split, upwards};
 
 const NUMBERS: [&str; 10] =
     ["double", "single", "int8", "uint8", "int16", "uint16", "int32", "uint32", "int64", "uint64"];
 
-pub(super) fn read(tree: &Tree, findings: &mut Findings) {
+pub(super) fn read(tree: &Tree, readings: &mut Readings) {
     // The properties of objects, such as the dates of a datetime, lie unnamed among the cells.
     let has_objects = tree.resolve("", "#subsystem#").is_some();
     for entry in &tree.entries {
-        let (Some(reading), attributes) = (findings.of(entry.index), entry.attributes) else { continue };
+        let (Some(reading), attributes) = (readings.of(entry.index), entry.attributes) else { continue };
         if tree.attributes(entry.group).has("MATLAB_sparse") {
             reading.assign(Role::Index, "part of a sparse MATLAB matrix");
         }

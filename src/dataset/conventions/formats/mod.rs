@@ -4,12 +4,12 @@ mod cansas;
 mod cf;
 mod cf_numbers;
 mod cgns;
-mod findings;
 mod matlab;
 mod names;
 mod nexus;
 mod odim;
 mod pytables;
+mod readings;
 mod shapes;
 mod ugrid;
 mod vtkhdf;
@@ -17,11 +17,11 @@ mod vtkhdf;
 use super::role::Reading;
 use super::tree::{Node, Tree};
 pub use cf_numbers::stored_numbers;
-use findings::Findings;
 pub use odim::meaning_depends_on;
+use readings::Readings;
 
 /// Where two give the same role, the report has the evidence of the earlier one.
-const CONVENTIONS: [fn(&Tree, &mut Findings); 12] = [
+const CONVENTIONS: [fn(&Tree, &mut Readings); 12] = [
     cf_numbers::read,
     cf::read,
     ugrid::read,
@@ -39,8 +39,8 @@ const CONVENTIONS: [fn(&Tree, &mut Findings); 12] = [
 /// A reading for each node that is a variable. `nodes` are all the names of one file, in any order.
 pub fn interpret(nodes: &[Node]) -> Vec<Option<Reading>> {
     let tree = Tree::new(nodes);
-    let mut findings = Findings::new(&tree);
-    CONVENTIONS.iter().for_each(|read| read(&tree, &mut findings));
-    findings.pass_to_sources(&tree);
-    findings.into_readings()
+    let mut readings = Readings::new(&tree);
+    CONVENTIONS.iter().for_each(|read| read(&tree, &mut readings));
+    readings.pass_to_sources(&tree);
+    readings.into_list()
 }

@@ -1,6 +1,6 @@
 //! What files that follow no convention say through their names, long names and units.
 
-use super::findings::Findings;
+use super::readings::Readings;
 use crate::dataset::conventions::role::Role;
 use crate::dataset::conventions::tree::{Entry, Tree, split};
 use crate::dataset::conventions::words::{Units, among, words};
@@ -26,9 +26,9 @@ const PREPOSITIONS: &str =
     "of at in on for per by vs versus with without over from since along across against";
 const LONGEST_TITLE: usize = 6;
 
-pub(super) fn read(tree: &Tree, findings: &mut Findings) {
+pub(super) fn read(tree: &Tree, readings: &mut Readings) {
     for entry in &tree.entries {
-        role(tree, entry).inspect(|(role, why)| findings.assign(entry.index, *role, why));
+        role(tree, entry).inspect(|(role, why)| readings.assign(entry.index, *role, why));
     }
 }
 

@@ -1,7 +1,7 @@
 //! NeXus: the axes and errors of plottable data, and the geometry of an instrument.
 
 use super::cf_numbers::read_packing;
-use super::findings::Findings;
+use super::readings::Readings;
 use crate::dataset::conventions::role::Role;
 use crate::dataset::conventions::tree::{Entry, Tree};
 use crate::dataset::conventions::words::among;
@@ -31,20 +31,20 @@ const FIELDS: [(Role, &str); 5] = [
     (Role::Uncertainty, "errors data_error flatfield_error"),
 ];
 
-pub(super) fn read(tree: &Tree, findings: &mut Findings) {
-    findings.assign_listed(tree, "axes depends_on", Role::Coordinate);
-    findings.assign_listed(tree, "uncertainties uncertainty", Role::Uncertainty);
+pub(super) fn read(tree: &Tree, readings: &mut Readings) {
+    readings.assign_listed(tree, "axes depends_on", Role::Coordinate);
+    readings.assign_listed(tree, "uncertainties uncertainty", Role::Uncertainty);
     for (group, attributes) in tree.annotations() {
         // An axis need not be among the default `axes`.
         for name in attributes.names().filter_map(|name| strip_suffix(name.trim(), "_indices")) {
             for index in tree.mentioned(group, name) {
-                findings.assign(index, Role::Coordinate, "a NeXus axis");
+                readings.assign(index, Role::Coordinate, "a NeXus axis");
             }
         }
     }
     for entry in &tree.entries {
-        role(tree, entry).inspect(|(role, why)| findings.assign(entry.index, *role, why));
-        if let Some(reading) = findings.of(entry.index).filter(|_| entry.attributes.has("scaling_factor"))
+        role(tree, entry).inspect(|(role, why)| readings.assign(entry.index, *role, why));
+        if let Some(reading) = readings.of(entry.index).filter(|_| entry.attributes.has("scaling_factor"))
             && let Some(meaning) = &mut reading.meaning
             // NeXus has added its offset both before and after scaling, so only a scale alone is clear.
             && !(read_packing(meaning, entry.attributes, ["scaling_factor", "offset"]) && meaning.offset == 0.0)

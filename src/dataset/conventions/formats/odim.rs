@@ -1,7 +1,7 @@
 //! ODIM_H5, for weather radar. A `what` group beside the values, or one above them, says what they mean.
 
 use super::cf_numbers::{declare, read_packing};
-use super::findings::Findings;
+use super::readings::Readings;
 use crate::dataset::conventions::role::Role;
 use crate::dataset::conventions::tree::{Tree, split, upwards};
 
@@ -11,13 +11,13 @@ pub fn meaning_depends_on(path: &str) -> impl Iterator<Item = String> {
     upwards(split(path).0).map(|group| format!("{group}/what"))
 }
 
-pub(super) fn read(tree: &Tree, findings: &mut Findings) {
+pub(super) fn read(tree: &Tree, readings: &mut Readings) {
     for entry in &tree.entries {
         let whats: Vec<_> = upwards(entry.group)
             .filter_map(|group| tree.resolve(group, "what"))
             .map(|index| &tree.nodes[index].attributes)
             .collect();
-        let Some(reading) = findings.of(entry.index).filter(|_| !whats.is_empty()) else { continue };
+        let Some(reading) = readings.of(entry.index).filter(|_| !whats.is_empty()) else { continue };
         let parent = split(entry.group).1;
         if matches!(parent, "how" | "where") {
             reading.assign(Role::Coordinate, "ODIM's description of a scan");

@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::findings::Findings;
+use super::readings::Readings;
 use crate::dataset::conventions::role::{Role, Standing};
 use crate::dataset::conventions::tree::{Entry, SHORT_AXIS, Tree, Values, Variable, split};
 use crate::dataset::conventions::words::is_time_axis;
@@ -13,9 +13,9 @@ const TINY_AXIS: usize = 4;
 const MOST_COUNT_AXES: usize = 8;
 
 /// It runs last, since only what is still a field counts as the file's data.
-pub(super) fn read(tree: &Tree, findings: &mut Findings) {
+pub(super) fn read(tree: &Tree, readings: &mut Readings) {
     let mut is_field = |entry: &&Entry| {
-        findings
+        readings
             .of(entry.index)
             .is_some_and(|reading| reading.role == Role::Field && reading.meaning.is_some())
     };
@@ -28,9 +28,9 @@ pub(super) fn read(tree: &Tree, findings: &mut Findings) {
     let has_company = arrays.map(|entry| entry.index).collect::<HashSet<_>>().len() > 1;
     let longest_axis =
         tree.entries.iter().flat_map(|entry| &entry.variable.shape).copied().max().unwrap_or(0);
-    let scales = shapes_of_scales(&fields, findings);
+    let scales = shapes_of_scales(&fields, readings);
     for &Entry { index, group, variable, .. } in fields {
-        let Some(reading) = findings.of(index) else { continue };
+        let Some(reading) = readings.of(index) else { continue };
         let is_minor = variable.count() < largest.count().div_ceil(2);
         reading.standing = Standing { has_company, is_minor, longest_axis };
         let is_float = variable.values.element().is_some_and(|element| element.is_float());
@@ -63,11 +63,11 @@ fn is_surface_of(variable: &Variable, larger: &Variable) -> bool {
 /// The shapes that arrays of raw counts have with some axes left out, by the array's group and by the one above.
 fn shapes_of_scales<'a>(
     fields: &[&Entry<'a>],
-    findings: &mut Findings,
+    readings: &mut Readings,
 ) -> HashMap<(&'a str, Vec<usize>), &'a str> {
     let mut shapes = HashMap::new();
     for &&Entry { index, group, name, variable, .. } in fields {
-        let is_packed = findings
+        let is_packed = readings
             .of(index)
             .and_then(|reading| reading.meaning.as_ref())
             .is_some_and(|own| own.is_packed());

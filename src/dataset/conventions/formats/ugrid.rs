@@ -1,6 +1,6 @@
 //! UGRID and SGRID: the variables that make up a mesh.
 
-use super::findings::Findings;
+use super::readings::Readings;
 use crate::dataset::conventions::role::Role;
 use crate::dataset::conventions::tree::Tree;
 
@@ -11,10 +11,10 @@ const CONNECTIVITY: &str = "edge_node_connectivity face_node_connectivity face_e
     volume_edge_connectivity volume_face_connectivity volume_volume_connectivity volume_shape_type \
     location_index_set";
 
-pub(super) fn read(tree: &Tree, findings: &mut Findings) {
-    findings.assign_listed(tree, COORDINATES, Role::Coordinate);
-    findings.assign_listed(tree, CONNECTIVITY, Role::Index);
+pub(super) fn read(tree: &Tree, readings: &mut Readings) {
+    readings.assign_listed(tree, COORDINATES, Role::Coordinate);
+    readings.assign_listed(tree, CONNECTIVITY, Role::Index);
     for entry in tree.entries.iter().filter(|entry| entry.attributes.has("start_index")) {
-        findings.assign(entry.index, Role::Index, "it has a start_index");
+        readings.assign(entry.index, Role::Index, "it has a start_index");
     }
 }

@@ -1,6 +1,6 @@
 //! VTKHDF. Only the arrays of the data groups are fields, and the rest is the mesh.
 
-use super::findings::Findings;
+use super::readings::Readings;
 use crate::dataset::conventions::role::Role;
 use crate::dataset::conventions::tree::{Tree, split, upwards};
 use crate::dataset::conventions::words::among;
@@ -8,7 +8,7 @@ use crate::dataset::conventions::words::among;
 const LABELS: &str =
     "vtkGhostType vtkValidPointMask vtkOriginalPointIds vtkOriginalCellIds GlobalIds PedigreeIds";
 
-pub(super) fn read(tree: &Tree, findings: &mut Findings) {
+pub(super) fn read(tree: &Tree, readings: &mut Readings) {
     let is_vtk = |group: &str| split(group).1.eq_ignore_ascii_case("VTKHDF");
     for entry in tree.entries.iter().filter(|entry| upwards(entry.group).any(is_vtk)) {
         let (name, parent) = (entry.name, split(entry.group).1);
@@ -25,6 +25,6 @@ pub(super) fn read(tree: &Tree, findings: &mut Findings) {
         } else {
             (Role::Index, "the structure of a VTK mesh")
         };
-        findings.assign(entry.index, role, why);
+        readings.assign(entry.index, role, why);
     }
 }

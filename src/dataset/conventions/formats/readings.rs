@@ -4,9 +4,9 @@ use crate::dataset::conventions::role::{Reading, Role};
 use crate::dataset::conventions::tree::{DEEPEST_VIEW, Node, NodeKind, Tree};
 use crate::dataset::conventions::words::among;
 
-pub(super) struct Findings(Vec<Option<Reading>>);
+pub(super) struct Readings(Vec<Option<Reading>>);
 
-impl Findings {
+impl Readings {
     pub fn new(tree: &Tree) -> Self {
         let reading = |node: &Node| match &node.kind {
             NodeKind::Variable(variable) => Some(Reading::new(variable)),
@@ -50,7 +50,7 @@ impl Findings {
         }
     }
 
-    pub fn into_readings(self) -> Vec<Option<Reading>> {
+    pub fn into_list(self) -> Vec<Option<Reading>> {
         self.0
     }
 }
