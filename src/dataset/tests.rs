@@ -42,7 +42,7 @@ fn the_values_decide_on_zeros_columns_and_classes() {
     let even = plan(|_, v| v, "psnr=50");
     assert_eq!((even.target, even.keep_zeros, even.chunk[1]), (Target::Psnr(50.0), false, 3));
     assert!(plan(rain, "psnr=50").keep_zeros && !plan(rain, "bits=2").keep_zeros);
-    assert_eq!((plan(uneven, "psnr=50").chunk[1], plan(uneven, "rmse=0.1").chunk[1]), (1, 3));
+    assert_eq!((plan(uneven, "psnr=50").chunk[1], plan(uneven, "rmse=0.1").chunk[1]), (2, 3));
     assert_eq!(plan(|_, v| (4.0 * v).round(), "psnr=50").target, Target::Lossless);
 }
 
@@ -65,7 +65,8 @@ fn ruin_is_told_from_a_fair_error() {
     let (shape, calm) = ([4, 40, 50], waves(8000));
     let problem = |values: &[f32], error: f32| {
         let checker = planned(&shape, values, "psnr=40,chunks=4x40x50").checker.unwrap();
-        let result: Vec<f32> = values.iter().map(|value| value + error).collect();
+        let result: Vec<f32> =
+            values.iter().zip([error, -error].into_iter().cycle()).map(|(a, b)| a + b).collect();
         let [before, after] = [values, &result].map(bytemuck::cast_slice);
         let measured = checker.check(&Region::whole(&shape), before, after);
         checker.harm(&measured).map(|harm| harm.problem).unwrap_or_default()

@@ -24,7 +24,7 @@ use crate::files::latitude::rise_in;
 use crate::files::suffix::Suffix;
 use crate::files::workers::Workers;
 
-/// Attributes in which HDF5 and netCDF keep their own books, and that their readers hide.
+/// Attributes in which HDF5 and netCDF record a file's structure, and that their readers hide.
 const BOOKKEEPING: [&CStr; 7] = [
     c"NAME",
     c"REFERENCE_LIST",
