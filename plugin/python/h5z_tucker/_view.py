@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from typing_extensions import Buffer
 
 CACHE_BYTES = 512 << 20
+# What an entry takes besides its values.
+ENTRY_BYTES = 512
 
 
 class _Cache:
@@ -44,7 +46,7 @@ class _Cache:
             return self._chunks[key][0]
 
     def put(self, key: Hashable, values: np.ndarray) -> np.ndarray:
-        size = values.nbytes + (len(key) if isinstance(key, bytes) else 0) + 512
+        size = values.nbytes + ENTRY_BYTES
         with self._lock:
             self._bytes += size - self._chunks.pop(key, (None, 0))[1]
             self._chunks[key] = values, size
@@ -62,10 +64,11 @@ if hasattr(os, "register_at_fork"):
 class View:
     """Index it with integers, slices and an ellipsis. It keeps what it has decoded, and so may miss later writes."""
 
-    def __init__(self, source: Chunked, factor: int = 1, *, is_kept: bool = True) -> None:
+    def __init__(self, source: Chunked, factor: int = 1) -> None:
         self._source, self._factor = source, factor
-        # A view that is not kept finds its chunks in the cache by their streams, which are never stale.
-        self._token = object() if is_kept else None
+        # A stream is found in the cache by its contents, so other views share it. Any other chunk has the token.
+        self._token = object()
+        self._keys: dict[Shape, Hashable] = {}
         self.shape = tuple(-(-length // factor) for length in source.shape)
         self.chunks = tuple(max(1, -(-length // factor)) for length in source.chunks)
         self.dtype, self.ndim, self.size = source.stored, len(self.shape), math.prod(self.shape)
@@ -102,26 +105,33 @@ class View:
 
         def finish() -> tuple[Shape, np.ndarray]:
             origin, key, future = waiting.popleft()
-            return origin, _cache.put(
-                key, chunk if (chunk := future.result()) is not None else source.plain(origin)
-            )
+            chunk = future.result()
+            return origin, source.plain(origin) if chunk is None else _cache.put(key, chunk)
 
         # h5py is called on this thread only, which may hold its lock, as in `visititems`.
         with ThreadPoolExecutor(threads) as pool:
             for origin in origins:
-                key = (self._token, origin) if self._token else source.stream(origin)
+                if (chunk := _cache.get(self._keys.get(origin))) is not None:
+                    yield origin, chunk
+                    continue
+                stream = source.stream(origin)
+                key = self._keys[origin] = self._key(origin, stream)
                 if (chunk := _cache.get(key)) is not None:
                     yield origin, chunk
-                elif stream := key if isinstance(key, bytes) else key and source.stream(origin):
+                elif stream:
                     waiting.append((origin, key, pool.submit(source.decode, stream)))
                 elif source.is_thread_safe:
                     waiting.append((origin, key, pool.submit(source.plain, origin)))
                 else:
-                    yield origin, _cache.put(key, source.plain(origin)) if key else source.plain(origin)
+                    yield origin, _cache.put(key, source.plain(origin))
                 if len(waiting) > 2 * threads:
                     yield finish()
             while waiting:
                 yield finish()
+
+    def _key(self, origin: Shape, stream: bytes | None) -> Hashable:
+        """A stream has a 64-bit hash, and ends in its checksum."""
+        return (hash(stream), stream[-4:], self.chunks, self.dtype) if stream else (self._token, origin)
 
     def _averaged(self, origins: Sequence[Shape]) -> Iterator[tuple[Shape, np.ndarray]]:
         """Those that the cache lacks are resampled together, since a box may lie across stored chunks."""
@@ -186,7 +196,5 @@ def read(
         return _regions.resample(
             source if filter == "pick" else source.for_means(), selection, filter, fraction
         )
-    values = np.asarray(
-        View(source, is_kept=source.is_thread_safe)[selection], source.stored.newbyteorder("=")
-    )
+    values = np.asarray(View(source)[selection], source.stored.newbyteorder("="))
     return values.view(source.meaning.dtype).astype("f8")
