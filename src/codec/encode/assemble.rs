@@ -47,21 +47,23 @@ impl Signal<'_> {
         if let Some(trial) = &mut trial {
             trial.model.write(&mut writer);
         }
+        let model = Reconstruction {
+            frame: &frame,
+            working: trial.as_ref().map(|trial| &trial.working[..]),
+            corrections: None,
+        };
         if let Some(corrections) = &mut corrections {
+            let fractions = header.output.lattice.and_then(|_| model.fractions());
             let prediction = trial
                 .is_none()
                 .then(|| predictor::choose(&corrections.counts, covered, self.job.preset()))
                 .flatten();
-            corrections.write(&mut writer, prediction, covered, |values, bands| {
+            corrections.write(&mut writer, prediction, covered, fractions.as_deref(), |values, bands| {
                 contexts::choose(values, bands, false, self.job.preset())
             });
         }
         if header.output.gap.is_some() {
-            let reconstruction = Reconstruction {
-                frame: &frame,
-                working: trial.as_ref().map(|trial| &trial.working[..]),
-                corrections: corrections.as_ref(),
-            };
+            let reconstruction = Reconstruction { corrections: corrections.as_ref(), ..model };
             header.output.code_sign_map(&mut writer, &reconstruction, &cells.shape, covered);
         }
         let flags = [

@@ -6,6 +6,7 @@ use crate::codec::encode::source::Cells;
 use crate::codec::encode::{Settings, Target};
 use crate::codec::format::brick::{Frame, Masks, OutputStage};
 use crate::codec::kernel::larger;
+use std::cell::Cell;
 
 /// What the measured values must keep.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -64,6 +65,8 @@ pub struct Job<'a> {
     pub bound: Bound,
     /// The largest mean error, as a share of the root mean square error.
     pub most_bias: f64,
+    /// The most that the errors may add up to.
+    pub most_drift: f64,
     pub settings: &'a Settings,
 }
 
@@ -73,9 +76,19 @@ impl Job<'_> {
     }
 }
 
+/// The bias that is allowed in any chunk, as a share of the root mean square error.
+pub const LEAST_BIAS: f64 = 0.02;
+
 /// What is promised for a chunk of `count` measured values, less a margin.
 pub fn most_bias(count: usize) -> f64 {
-    0.95 * (3.0 / (count as f64).sqrt()).max(0.02)
+    0.95 * (3.0 / (count as f64).sqrt()).max(LEAST_BIAS)
+}
+
+/// A brick's part of the drift that is promised for the total of its chunk, less a margin. Half goes by its
+/// values, and half by its size, so that a nearly empty brick need not be exact.
+pub fn most_drift(brick: &Summary, chunk: &Summary) -> f64 {
+    let [own, all] = [brick, chunk].map(|summary| summary.sum_of_magnitudes.min(f64::MAX));
+    0.99 * 0.005 * (0.5 * own + 0.5 * all * (brick.count as f64 / chunk.count.max(1) as f64))
 }
 
 /// Covers the rounding of sums, ours and a reader's.
@@ -113,6 +126,8 @@ pub struct Signal<'a> {
     /// Whether every measured one is a whole number.
     pub whole: bool,
     pub output: &'a OutputStage,
+    /// Set once any trial has missed the total.
+    pub has_drifted: &'a Cell<bool>,
 }
 
 impl Signal<'_> {

@@ -5,7 +5,7 @@ use super::analyse::survey::{Survey, looks_missing};
 use super::analyse::{padding, spectrum, tiling, tiling_probe};
 use super::brick;
 use super::diagnostics::{self, Stage, timed, uses};
-use super::job::{Bound, Job, most_bias};
+use super::job::{Bound, Job, most_bias, most_drift};
 use super::rate_control::size;
 use super::settings::{Effort, Settings, Target};
 use super::source::{Cells, SPENT, Source, Tiles};
@@ -131,10 +131,13 @@ impl Plan<'_> {
             diagnostics::print(|| {
                 format!("layer {:?} in {splits:?} bricks, marks {:?}", region.shape, survey.marks)
             });
-            let most_bias = most_bias(survey.whole.count);
+            let (most_bias, has_bound) =
+                (most_bias(survey.whole.count), !matches!(settings.target, Target::Bits(_)));
             let brick = |index: usize, cells: &Cells| {
                 let (marks, summary) = (&survey.marks, &survey.by_tile[index]);
-                let job = Job { cells, marks, summary, bound: bounds(index), most_bias, settings };
+                let most_drift = if has_bound { most_drift(summary, &survey.whole) } else { f64::INFINITY };
+                let job =
+                    Job { cells, marks, summary, bound: bounds(index), most_bias, most_drift, settings };
                 Cow::Owned(brick::encode(&job))
             };
             let (mut container, bricks) = (container.clone(), tiles.map(settings.threads, brick));

@@ -1,18 +1,6 @@
 //! The encoder's fitted numbers. Changing one changes sizes and speed, and never a promise.
 
-// Bias
-
-/// Shifts that are tried before a biased brick is given up.
-pub const BIAS_ROUNDS: usize = 8;
-/// Corrections undo most of a shift, but a flatter secant than this is noise.
-pub const LEAST_BIAS_SLOPE: f64 = 0.1;
-/// A model that errs by this many budgets, even without its bias, is not worth shifting.
-pub const HOPELESS: f64 = 1.1;
-/// A logarithm's bound is the same both ways, which leaves this share of the squared relative
-/// bound below each value. It holds on the straight part of a floored curve too.
-pub const SPARE_LOSS: f64 = 0.3;
-
-// Grids
+// Corrections and predictive quantisation
 
 /// The share of the error that a grid aims at.
 pub const CORRECTION_AIM: f64 = 0.98;

@@ -2,7 +2,7 @@
 
 use super::job::{Bound, Job, Signal, Tolerance};
 use crate::codec::array::{ElementType, block};
-use crate::codec::format::brick::{OutputStage, Reconstruction};
+use crate::codec::format::brick::{Frame, OutputStage, Reconstruction};
 use crate::codec::kernel::{Real, moments_by, simd};
 
 /// Sums of squares below these may have lost their terms to underflow, in `f64` and in `f32`.
@@ -45,13 +45,18 @@ impl Verdict {
 }
 
 impl Signal<'_> {
+    /// What a verdict's errors count in.
+    pub fn error_unit(&self, frame: &Frame) -> f64 {
+        if self.output.curve.is_some() {
+            self.job.summary.magnitude().max(f64::MIN_POSITIVE)
+        } else {
+            frame.unit()
+        }
+    }
+
     pub fn verify<R: Real>(&self, reconstruction: &Reconstruction<R>, output: &OutputStage) -> Verdict {
         let Job { cells, summary, marks, bound, settings, .. } = *self.job;
-        let unit = if output.curve.is_some() {
-            summary.magnitude().max(f64::MIN_POSITIVE)
-        } else {
-            reconstruction.frame.unit()
-        };
+        let unit = self.error_unit(reconstruction.frame);
         let (scale, slack) = (1.0 / unit, cells.element.widening_error(summary.magnitude()));
         let reachable: Vec<f64> =
             marks.iter().copied().filter(|mark| (summary.low..=summary.high).contains(mark)).collect();

@@ -19,6 +19,7 @@ use super::tuning;
 use crate::codec::format::brick::{Masks, OutputStage};
 use crate::codec::kernel::simd;
 use statistics::SampleStatistics;
+use std::cell::Cell;
 use summary::Summary;
 
 /// What the candidates need to know of a brick.
@@ -29,6 +30,8 @@ pub struct Analysis<'a> {
     pub masks: Masks,
     /// Whether the cells that no mask covers hold at most one value.
     pub is_constant: bool,
+    /// Set once any trial has missed the total.
+    pub has_drifted: Cell<bool>,
     output: OutputStage,
     /// The numbers to code, unless they are the values themselves.
     numbers: Option<Cells<'static>>,
@@ -50,6 +53,7 @@ impl<'a> Analysis<'a> {
                 Masks::default()
             },
             is_constant: true,
+            has_drifted: Cell::new(false),
             output: OutputStage::default(),
             numbers: None,
             summary: summary.clone(),
@@ -115,6 +119,7 @@ impl<'a> Analysis<'a> {
             tolerance,
             whole,
             output,
+            has_drifted: &self.has_drifted,
         })
     }
 }

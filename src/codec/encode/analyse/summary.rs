@@ -2,7 +2,7 @@
 
 use crate::codec::array::{BLOCK, ElementType};
 use crate::codec::encode::source::Cells;
-use crate::codec::kernel::{extremes_by, larger, simd, smaller, sum_by};
+use crate::codec::kernel::{Real, extremes_by, larger, simd, smaller, sum_by};
 
 /// A summary of the finite values among some cells.
 #[derive(Debug, Clone)]
@@ -10,8 +10,9 @@ pub struct Summary {
     pub low: f64,
     pub high: f64,
     pub count: usize,
-    /// May be infinite for huge values.
+    /// Both may be infinite for huge values.
     pub sum: f64,
+    pub sum_of_magnitudes: f64,
     /// Some of the values, every block's extremes among them.
     pub sample: Vec<f64>,
 }
@@ -29,34 +30,37 @@ pub fn extremes(values: &[f64], above: f64, below: f64) -> (f64, f64) {
 }
 
 impl Summary {
-    pub const EMPTY: Self =
-        Self { low: f64::INFINITY, high: f64::NEG_INFINITY, count: 0, sum: 0.0, sample: Vec::new() };
+    pub const EMPTY: Self = Self {
+        low: f64::INFINITY,
+        high: f64::NEG_INFINITY,
+        count: 0,
+        sum: 0.0,
+        sum_of_magnitudes: 0.0,
+        sample: Vec::new(),
+    };
 
-    pub fn of(cells: &Cells, aside: &[f64]) -> Self {
+    /// Of the finite values that are none of the `marks`.
+    pub fn of(cells: &Cells, marks: &[f64]) -> Self {
         let stride = (cells.count() / 256).min(BLOCK) | 1;
-        let is_aside = |summary: &Self| aside.iter().any(|mark| (summary.low..=summary.high).contains(mark));
-        if let Some(summary) = Self::of_singles(cells, stride).filter(|summary| !is_aside(summary)) {
+        let has_marks = |summary: &Self| marks.iter().any(|mark| (summary.low..=summary.high).contains(mark));
+        if let Some(summary) = Self::of_singles(cells, stride).filter(|summary| !has_marks(summary)) {
             return summary;
         }
         let mut summary = Self::EMPTY;
-        cells.for_each_block(aside, |_, values| {
-            let ((low, high), count, sum) = simd!({
-                // A finite sum proves that every value is finite, which is the usual case.
-                match sum_by(values, |value| value) {
-                    sum if sum.is_finite() => {
-                        (extremes_by(values, |value| (value, value)), values.len(), sum)
-                    }
-                    _ => (
-                        extremes(values, f64::NEG_INFINITY, f64::INFINITY),
-                        values.iter().filter(|value| value.is_finite()).count(),
-                        sum_by(values, |value| if value.is_finite() { value } else { 0.0 }),
-                    ),
-                }
-            });
-            summary
-                .sample
-                .extend(values.iter().step_by(stride).chain(&[low, high]).filter(|value| value.is_finite()));
-            summary.absorb(Self { low, high, count, sum, sample: Vec::new() });
+        cells.for_each_block(marks, |_, values| {
+            if summary.add_if_finite(values, stride).is_none() {
+                let finite = |value: f64| if value.is_finite() { value } else { 0.0 };
+                let ((low, high), count, sum, sum_of_magnitudes) = simd!((
+                    extremes(values, f64::NEG_INFINITY, f64::INFINITY),
+                    values.iter().filter(|value| value.is_finite()).count(),
+                    sum_by(values, finite),
+                    sum_by(values, |value| finite(value).abs()),
+                ));
+                summary.sample.extend(
+                    values.iter().step_by(stride).chain(&[low, high]).filter(|value| value.is_finite()),
+                );
+                summary.absorb(&Self { low, high, count, sum, sum_of_magnitudes, sample: Vec::new() });
+            }
         });
         summary
     }
@@ -66,26 +70,31 @@ impl Summary {
         if cells.element != ElementType::F32 || cells.valid.is_some() || cells.history.is_some() {
             return None;
         }
-        let mut summary = Self::EMPTY;
-        for values in bytemuck::try_cast_slice::<u8, f32>(&cells.bytes).ok()?.chunks(4 * BLOCK) {
-            let (sum, (low, high)) =
-                simd!((sum_by(values, f64::from), extremes_by(values, |value| (value, value))));
-            if !sum.is_finite() {
-                return None;
-            }
-            let (low, high) = (low.into(), high.into());
-            summary
-                .sample
-                .extend(values.iter().step_by(stride).map(|&value| f64::from(value)).chain([low, high]));
-            summary.absorb(Self { low, high, count: values.len(), sum, sample: Vec::new() });
-        }
+        let (mut summary, values) = (Self::EMPTY, bytemuck::try_cast_slice::<u8, f32>(&cells.bytes).ok()?);
+        values.chunks(4 * BLOCK).try_for_each(|values| summary.add_if_finite(values, stride))?;
         Some(summary)
     }
 
-    pub fn absorb(&mut self, other: Self) {
+    /// Adds a block if its sum is finite, which proves that every value is.
+    fn add_if_finite<R: Real>(&mut self, values: &[R], stride: usize) -> Option<()> {
+        let sum = Some(simd!(sum_by(values, R::wide))).filter(|sum| sum.is_finite())?;
+        let (low, high) = simd!(extremes_by(values, |value| (value, value)));
+        let (low, high) = (low.wide(), high.wide());
+        let sum_of_magnitudes = if low < 0.0 && high > 0.0 {
+            simd!(sum_by(values, |value| value.abs().wide()))
+        } else {
+            sum.abs()
+        };
+        self.sample.extend(values.iter().step_by(stride).map(|value| value.wide()).chain([low, high]));
+        self.absorb(&Self { low, high, count: values.len(), sum, sum_of_magnitudes, sample: Vec::new() });
+        Some(())
+    }
+
+    pub fn absorb(&mut self, other: &Self) {
         (self.low, self.high) = (smaller(self.low, other.low), larger(self.high, other.high));
         (self.count, self.sum) = (self.count + other.count, self.sum + other.sum);
-        self.sample.extend(other.sample);
+        self.sum_of_magnitudes += other.sum_of_magnitudes;
+        self.sample.extend(&other.sample);
     }
 
     pub fn magnitude(&self) -> f64 {

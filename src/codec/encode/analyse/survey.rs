@@ -52,10 +52,7 @@ impl<'a> Survey<'a> {
     fn summarise(&mut self) {
         self.by_tile = self.tiles.map(self.threads, |_, cells| Summary::of(cells, &self.marks));
         self.whole = Summary::EMPTY;
-        for summary in &mut self.by_tile {
-            let sample = std::mem::take(&mut summary.sample);
-            self.whole.absorb(Summary { sample, ..*summary });
-        }
+        self.by_tile.iter().for_each(|summary| self.whole.absorb(summary));
     }
 
     /// Folds `measure` of every block, in an order that does not depend on the threads.

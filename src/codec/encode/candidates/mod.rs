@@ -34,18 +34,21 @@ pub enum Candidate {
     Predictive,
     /// A floor flattens the logarithms of small values. If those are smooth, the stricter bound costs less.
     WithoutFloor,
+    /// Whole numbers, exact by the three above. That can cost less than a small error, or than keeping a total.
+    Exact,
     /// The exact values, through Pco or as they are.
     Pco,
 }
 
 impl Candidate {
     /// In the order that they are tried. The likeliest comes first, so that its size can rule out the others.
-    pub const ALL: [Self; 6] = [
+    pub const ALL: [Self; 7] = [
         Self::Constant,
         Self::Transform,
         Self::MaskedTransform,
         Self::Predictive,
         Self::WithoutFloor,
+        Self::Exact,
         Self::Pco,
     ];
 
@@ -79,6 +82,13 @@ impl Candidate {
                 (preset.tries_without_floor && nearest_zero > 0.0 && is_floored && uses("without_floor"))
                     .then_some(ALWAYS)
             }
+            Self::Exact => {
+                let signal = analysis.signal().filter(|signal| signal.whole && job.bound != Bound::Exact)?;
+                let is_near = matches!(signal.tolerance, Tolerance::Mean { .. })
+                    && signal.typical() < tuning::EXACT_PAYS;
+                (is_near && uses("exact_when_near") || analysis.has_drifted.get()).then_some(ALWAYS)
+            }
+            Self::Pco if analysis.has_drifted.get() && analysis.statistics.whole => Some(ALWAYS),
             Self::Pco => Some(if uses("pco") { pco_bits } else { f64::INFINITY }),
         }
     }
@@ -86,35 +96,27 @@ impl Candidate {
     /// The brick, unless this candidate cannot keep the promises.
     pub fn encode(self, analysis: &Analysis) -> Option<Vec<u8>> {
         let Job { cells, bound, .. } = *analysis.job;
+        let within = |bound: Bound| {
+            let candidates = [Self::Transform, Self::MaskedTransform, Self::Predictive];
+            Some(brick::smallest(&Job { bound, ..*analysis.job }, &candidates)?.1)
+        };
         match self {
             Self::Constant => constant(cells, &analysis.masks),
-            Self::Transform => transform(analysis.signal()?),
+            Self::Transform => analysis.signal()?.transform(),
             Self::MaskedTransform => {
                 let (mut masks, (bits, _)) = (analysis.masks.clone(), analysis.statistics.common);
                 masks.add_matching(cells, Content::Common(bits), bits);
-                transform(Signal { masks: &masks, ..analysis.signal()? })
+                Signal { masks: &masks, ..analysis.signal()? }.transform()
             }
             Self::Predictive => analysis.signal()?.predictive(plateau(analysis)),
             Self::WithoutFloor => {
                 let Bound::Relative(relative) = bound else { return None };
-                let job =
-                    Job { bound: Bound::Relative(Relative { floor: 0.0, ..relative }), ..*analysis.job };
-                Some(brick::smallest(&job, &[Self::Transform, Self::MaskedTransform, Self::Predictive])?.1)
+                within(Bound::Relative(Relative { floor: 0.0, ..relative }))
             }
+            Self::Exact => within(Bound::Exact),
             Self::Pco => Some(pco(cells, 0)),
         }
     }
-}
-
-/// Under a small mean error, whole numbers can be cheaper exact than within it.
-fn transform(signal: Signal) -> Option<Vec<u8>> {
-    let is_nearly_exact = signal.whole
-        && matches!(signal.tolerance, Tolerance::Mean { .. })
-        && signal.typical() < tuning::EXACT_PAYS
-        && uses("exact_transform");
-    let exact =
-        is_nearly_exact.then(|| Signal { tolerance: Tolerance::Each(0.0), ..signal }.transform()).flatten();
-    signal.transform().into_iter().chain(exact).min_by_key(Vec::len)
 }
 
 /// The most common value, if it fills enough cells to matter and has no mask yet.

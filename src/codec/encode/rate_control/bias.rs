@@ -1,57 +1,71 @@
-//! Corrects and checks a model's values, and moves them until their errors add up to nothing.
+//! Bias correction: shifts a brick's values until their errors add up to next to nothing.
 
 use crate::codec::array::block;
 use crate::codec::encode::diagnostics::{Stage, timed};
-use crate::codec::encode::job::{Bound, Signal, Tolerance};
-use crate::codec::encode::tuning;
+use crate::codec::encode::job::{Bound, LEAST_BIAS, Signal, Tolerance};
 use crate::codec::encode::verify::Verdict;
 use crate::codec::format::brick::curve::LOSS_UNIT;
 use crate::codec::format::brick::{Frame, OutputStage, Reconstruction};
 use crate::codec::format::corrections::Corrections;
 use crate::codec::kernel::{Real, simd};
 
-/// All that a lossy brick has besides its model.
+/// Shifts that are tried before a biased brick is given up.
+const ROUNDS: usize = 8;
+/// Corrections undo most of a shift, but a flatter secant than this is noise.
+const LEAST_SLOPE: f64 = 0.1;
+/// A model that errs by this many budgets, even without its bias, is not worth shifting.
+const HOPELESS: f64 = 1.1;
+/// A logarithm's bound is the same both ways, which leaves this share of the squared relative
+/// bound below each value. It holds on the straight part of a floored curve too.
+const SPARE_LOSS: f64 = 0.3;
+/// The entropy coder takes twice a count in 31 bits.
+const MOST_COUNT: i32 = (1 << 30) - 1;
+
+/// All that a lossy brick has besides its model, and what the check found.
 pub struct Checked {
     pub frame: Frame,
     pub corrections: Option<Corrections>,
     pub output: OutputStage,
-    /// It holds only if the bias is small enough too.
+    /// It holds only if the bias and the total are kept too.
     pub verdict: Verdict,
 }
 
 impl Signal<'_> {
-    /// With a `step`, corrections of at most that size are added.
+    /// Verifies a model's values, with corrections of at most `step` if that is given, and shifts them as needed.
     pub fn unbiased<R: Real>(&self, mut frame: Frame, working: Option<&[R]>, step: Option<f64>) -> Checked {
-        let (count, mut output) = (self.job.summary.count, self.output.clone());
+        let (job, count, mut output) = (self.job, self.job.summary.count, self.output.clone());
         let (mut root, mut least, origin) = (Root::default(), None::<Checked>, frame.offset);
-        for _ in 0..tuning::BIAS_ROUNDS {
+        let most_sum = job.most_drift / self.error_unit(&frame);
+        let keeps_total = |verdict: &Verdict| verdict.sum.abs() <= most_sum;
+        for _ in 0..ROUNDS {
             let corrections = step.map(|step| self.corrections(&frame, working, step));
             let reconstruction = Reconstruction { frame: &frame, working, corrections: corrections.as_ref() };
             let verdict = timed(Stage::Verify, || self.verify(&reconstruction, &output));
-            let (bias, mean, spread) =
-                (verdict.bias(count), verdict.sum / count as f64, (verdict.squares / count as f64).sqrt());
-            // Moving the values cannot mend a bound that is missed by far.
+            let (bias, mean) = (verdict.bias(count), verdict.sum / count as f64);
+            // A shift cannot mend a bound that is missed by far.
             let is_hopeless = !verdict.holds
-                && (step.is_some()
-                    || verdict.squares * (1.0 - bias * bias) > tuning::HOPELESS * self.budget(&frame));
-            let is_free = matches!(self.job.bound, Bound::Step { .. });
-            if bias.abs() <= self.job.most_bias || !bias.is_finite() || is_hopeless && !is_free {
+                && !matches!(job.bound, Bound::Step { .. })
+                && (step.is_some() || verdict.squares * (1.0 - bias * bias) > HOPELESS * self.budget(&frame));
+            if is_hopeless || bias.abs() <= job.most_bias && keeps_total(&verdict) {
                 return Checked { frame, corrections, output, verdict };
             }
-            if least.as_ref().is_none_or(|least| {
-                (verdict.holds, -bias.abs()) > (least.verdict.holds, -least.verdict.bias(count).abs())
-            }) {
+            self.has_drifted.set(self.has_drifted.get() || !keeps_total(&verdict));
+            let spread = (verdict.squares / count as f64).sqrt();
+            let rank =
+                |verdict: &Verdict| (verdict.holds && keeps_total(verdict), -verdict.bias(count).abs());
+            if least.as_ref().is_none_or(|least| rank(&verdict) > rank(&least.verdict)) {
                 least = Some(Checked { frame, corrections, output: output.clone(), verdict });
             }
-            // In units: how far a shift of one unit moves the mean error, and how large errors are.
-            let (slope, spread) = match (&mut output.curve, self.job.bound, self.tolerance) {
+            if !bias.is_finite() {
+                break;
+            }
+            // In units: how far a shift of one unit moves the mean error, and how large the errors are.
+            let (slope, spread) = match (&mut output.curve, job.bound, self.tolerance) {
                 (Some((curve, _)), Bound::Relative(relative), Tolerance::Each(each)) => {
-                    let level = self.job.summary.sum / count as f64 / self.job.summary.magnitude();
+                    let level = job.summary.sum / count as f64 / job.summary.magnitude();
                     let loss = (curve.loss as f64 + mean / level / LOSS_UNIT).round();
-                    if loss != curve.loss as f64
-                        && (0.0..=tuning::SPARE_LOSS * relative.share.min(1.0).powi(2) / LOSS_UNIT)
-                            .contains(&loss)
-                    {
+                    let most_loss = SPARE_LOSS * relative.share.min(1.0).powi(2) / LOSS_UNIT;
+                    if loss != curve.loss as f64 && (0.0..=most_loss).contains(&loss) {
                         (curve.loss, root) = (loss as u64, Root::default());
                         continue;
                     }
@@ -60,16 +74,21 @@ impl Signal<'_> {
                 }
                 _ => (1.0, spread),
             };
-            let shift = root.after(
-                frame.centre() / frame.unit() - origin as f64,
-                mean / slope,
-                2.0 * self.typical() / frame.unit(),
+            let (from, longest) =
+                (frame.centre() / frame.unit() - origin as f64, 2.0 * self.typical() / frame.unit());
+            // The total of a sparse field can need a finer shift than its bias does.
+            let spread = spread.min(most_sum / count as f64 / slope.abs() / LEAST_BIAS);
+            frame.move_to(
+                origin,
+                root.after(from, mean / slope, longest),
+                spread,
+                self.summary,
+                self.numbers.element,
             );
-            frame.move_to(origin, shift, spread, self.summary, self.numbers.element);
         }
         let mut least = least.expect("a round was tried");
-        // Whole numbers come as near as rounding allows.
-        least.verdict.holds &= !self.job.cells.element.is_float() || frame.whole;
+        // Whole numbers must keep their total, but their bias only as far as rounding allows.
+        least.verdict.holds &= keeps_total(&least.verdict) && (!job.cells.element.is_float() || frame.whole);
         least.verdict.is_biased = true;
         least
     }
@@ -81,7 +100,8 @@ impl Signal<'_> {
             let (values, counts) = (&mut block[..originals.len()], &mut corrections.counts[start..]);
             Reconstruction { frame, working, corrections: None }.render_uncorrected(start, values);
             simd!(for ((count, value), original) in counts.iter_mut().zip(&*values).zip(originals) {
-                *count = ((original - value) * scale).round_ties_even().whole();
+                *count =
+                    ((original - value) * scale).round_ties_even().whole().clamp(-MOST_COUNT, MOST_COUNT);
             });
         });
         clear(&mut corrections.counts, self.masks.covered.as_deref());
@@ -110,9 +130,8 @@ struct Root {
 impl Root {
     fn after(&mut self, x: f64, y: f64, longest: f64) -> f64 {
         let secant = self.last.replace((x, y)).map(|(last_x, last_y)| (y - last_y) / (x - last_x));
-        let slope = secant
-            .filter(|slope| slope.is_finite())
-            .map_or(1.0, |slope| slope.clamp(tuning::LEAST_BIAS_SLOPE, 2.0));
+        let slope =
+            secant.filter(|slope| slope.is_finite()).map_or(1.0, |slope| slope.clamp(LEAST_SLOPE, 2.0));
         *if y < 0.0 { &mut self.below } else { &mut self.above } = Some(x);
         let next = x - (y / slope).clamp(-longest, longest);
         match (self.below, self.above) {

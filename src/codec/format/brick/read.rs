@@ -122,14 +122,15 @@ impl<'a> Brick<'a> {
             None => model.expand(),
         });
         let complete = fraction >= 1.0 || !header.progressive;
-        let read = if self.kind.is_of_format_1() { first::read_corrections } else { Corrections::read };
-        let corrections =
-            (self.flags & CORRECTED != 0 && complete).then(|| read(&mut reader, &self.shape, covered));
-        let reconstruction = Reconstruction {
-            frame: &header.frame,
-            working: working.as_deref(),
-            corrections: corrections.as_ref(),
-        };
+        let model = Reconstruction { frame: &header.frame, working: working.as_deref(), corrections: None };
+        let corrections = (self.flags & CORRECTED != 0 && complete).then(|| {
+            if self.kind.is_of_format_1() {
+                return first::read_corrections(&mut reader, &self.shape, covered);
+            }
+            let fractions = header.output.lattice.and_then(|_| model.fractions());
+            Corrections::read(&mut reader, &self.shape, covered, fractions.as_deref())
+        });
+        let reconstruction = Reconstruction { corrections: corrections.as_ref(), ..model };
         if complete && header.output.gap.is_some() {
             header.output.code_sign_map(&mut reader, &reconstruction, &self.shape, covered);
         }

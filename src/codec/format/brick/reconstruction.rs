@@ -2,7 +2,7 @@
 
 use super::frame::Frame;
 use crate::codec::format::corrections::Corrections;
-use crate::codec::kernel::{Real, larger, simd, smaller};
+use crate::codec::kernel::{Buffer, Real, larger, simd, smaller};
 
 #[derive(Clone, Copy)]
 pub struct Reconstruction<'a, R> {
@@ -45,6 +45,19 @@ impl<'a, R: Real> Reconstruction<'a, R> {
                 out.iter_mut().for_each(|value| *value = value.round_ties_even());
             }
         })
+    }
+
+    /// How far each value of the model lies above the whole number nearest to it.
+    pub fn fractions(&self) -> Option<Buffer<f32>> {
+        let (working, render) = (self.working?, self.render_one());
+        let mut fractions = Buffer::<f32>::scratch(working.len());
+        let cells = fractions.iter_mut().zip(working);
+        simd!(
+            cells.for_each(
+                |(out, &working)| *out = (render(working) - render(working).round_ties_even()) as f32
+            )
+        );
+        Some(fractions)
     }
 
     /// The value of a working number, within the frame's limits.

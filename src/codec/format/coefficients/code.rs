@@ -8,6 +8,13 @@ use super::weights::Weights;
 use crate::codec::format::entropy::{Bit, Channel, Magnitudes, ODD_STATE, code_unsigned};
 use crate::codec::kernel::{Buffer, IDLE, LANES, Lanes, Run, Unit, in_runs, simd};
 
+pub static P: std::sync::LazyLock<Vec<f32>> = std::sync::LazyLock::new(|| {
+    std::env::var("P")
+        .unwrap_or("0.02,1,0.7,0.45,0.2,0.05,1.45,0,1".into())
+        .split(',')
+        .map(|x| x.parse().unwrap())
+        .collect()
+});
 /// How a coefficient array is coded.
 #[derive(Debug, Clone, Copy)]
 pub struct ContextParameters {
@@ -43,7 +50,7 @@ pub fn code_coefficients<C: Channel>(
     skipped: Option<&[u8]>,
 ) {
     parameters.code(channel, bands);
-    let mut signs = Signs::with_room(code_magnitudes(channel, values, bands, parameters, skipped));
+    let mut signs = Signs::with_room(code_magnitudes(channel, values, bands, parameters, skipped, None));
     if C::WRITES {
         signs.collect(values);
     }
@@ -54,12 +61,15 @@ pub fn code_coefficients<C: Channel>(
 }
 
 /// The first part of [`code_coefficients`]. It leaves the lanes open for the signs, and counts those.
+///
+/// On a lattice, `fractions` tell how far each cell's model lies from the nearest whole number.
 pub fn code_magnitudes<C: Channel>(
     channel: &mut C,
     values: &mut [i32],
     bands: &Bands,
     parameters: ContextParameters,
     skipped: Option<&[u8]>,
+    fractions: Option<&[f32]>,
 ) -> usize {
     if parameters.in_lanes {
         channel.open_lanes();
@@ -78,7 +88,8 @@ pub fn code_magnitudes<C: Channel>(
             neighbours.begin_band(index);
             let (channel, values, neighbours, coder) =
                 (&mut *channel, &mut *values, &mut neighbours, &mut coder);
-            let walk = Walk { channel, coder, neighbours, band, parameters, array: values, skipped };
+            let walk =
+                Walk { channel, coder, neighbours, band, parameters, array: values, skipped, fractions };
             nonzero += in_runs!(|unit| walk.code_band(unit));
         }
     }
@@ -105,6 +116,7 @@ struct Walk<'a, 'b, C> {
     parameters: ContextParameters,
     array: &'a mut [i32],
     skipped: Option<&'a [u8]>,
+    fractions: Option<&'a [f32]>,
 }
 
 impl<C: Channel> Walk<'_, '_, C> {
@@ -152,9 +164,9 @@ impl<C: Channel> Walk<'_, '_, C> {
 
     /// Gives each cell its role, and for a writer its magnitude.
     #[inline(always)]
-    fn begin_row<const W: usize>(&self, unit: Unit<W>, start: usize, cells: &mut [RunState]) {
+    fn begin_row<const W: usize>(&mut self, unit: Unit<W>, start: usize, cells: &mut [RunState]) {
         let (band, halving) = (self.band, u32::from(self.parameters.trellis));
-        for (run, cells) in cells.iter_mut().enumerate() {
+        for (run, (cells, columns)) in cells.iter_mut().zip(self.neighbours.columns()).enumerate() {
             let mut open = band.inside(unit, start, run);
             if C::WRITES {
                 let values = unit.run(band.gather(self.array, start, run)).cast::<u32>() & open;
@@ -163,7 +175,19 @@ impl<C: Channel> Walk<'_, '_, C> {
             if let Some(skipped) = self.skipped {
                 open = open & unit.widen(band.gather(skipped, start, run)).equals(0);
             }
-            cells.roles = open.select((unit.run(cells.states) & 1) * ODD_STATE, unit.splat(IDLE)).cells;
+            let mut is_odd = unit.run(cells.states) & 1;
+            if let Some(fractions) = self.fractions {
+                let (expected, fractions) =
+                    (unit.run(columns.expected), unit.run(band.gather(fractions, start, run)));
+                // A correction is likely where the model lies near the boundary between two whole numbers,
+                // as measured against the errors around it. Those that are large are likely anywhere.
+                let (margin, spread) = (unit.splat(0.5) - fractions.abs(), expected + 0.125);
+                let nearness = spread / (margin + spread);
+                columns.expected =
+                    (nearness * nearness).mul_add(0.375, expected * expected / (expected + 3.0)).cells;
+                is_odd = margin.is_below(0.25) & 1;
+            }
+            cells.roles = open.select(is_odd * ODD_STATE, unit.splat(IDLE)).cells;
         }
     }
 
