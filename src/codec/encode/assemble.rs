@@ -1,6 +1,6 @@
 //! Writes a lossy brick from its parts.
 
-use super::candidates::{contexts, predictor};
+use super::candidates::predictor;
 use super::diagnostics::{Stage, timed, uses};
 use super::job::{Bound, Signal};
 use super::rate_control::bias::{Checked, clear};
@@ -59,7 +59,7 @@ impl Signal<'_> {
                 .then(|| predictor::choose(&corrections.counts, covered, self.job.preset()))
                 .flatten();
             corrections.write(&mut writer, prediction, covered, fractions.as_deref(), |values, bands| {
-                contexts::choose(values, bands, false, self.job.preset())
+                self.job.preset().contexts(values, bands, false)
             });
         }
         if header.output.gap.is_some() {

@@ -1,6 +1,9 @@
 //! What each effort does. No other file asks which effort it is.
 
+use super::diagnostics::uses;
 use super::settings::Effort;
+use crate::codec::format::coefficients::{Bands, ContextParameters};
+use crate::codec::kernel::simd;
 
 /// The tools and thresholds of one effort.
 #[derive(Debug, Clone, Copy)]
@@ -9,8 +12,6 @@ pub struct Preset {
     /// The longest edge of a brick that has a matrix on it, in a volume and at all.
     pub volume_edge: usize,
     pub longest_matrix: usize,
-    /// Whether a cut into small bricks is coded too.
-    pub tries_small_bricks: bool,
 
     // Candidates
     /// Whether lossless coding of whole numbers tries the transform and the predictor beside Pco.
@@ -53,8 +54,9 @@ pub struct Preset {
 
     // Rate control
     pub trellis: bool,
-    /// The share of the squared error allowed that ends the search, and the trials that it gets at least.
+    /// The share of the squared error allowed that ends the search.
     pub enough_error: f64,
+    /// Whether the search gets six trials and not three, in small bricks too.
     pub is_thorough: bool,
     /// Whether other steps of the core are tried under a pointwise bound.
     pub searches_core_step: bool,
@@ -62,10 +64,9 @@ pub struct Preset {
 
     // Entropy coding
     /// The rANS lanes are fast but waste about 8 bytes, so they start at this many nonzero coefficients.
-    pub lanes_from: usize,
+    pub lanes_from: u32,
     /// Whether a row's even columns are coded first, as context for the odd ones.
     pub splits_rows: bool,
-    pub fits_context_weights: bool,
 
     /// Whether a chunk with a plateau is decoded again, to record where its error lies.
     pub records_errors: bool,
@@ -74,7 +75,7 @@ pub struct Preset {
 const FAST: Preset = Preset {
     volume_edge: 128,
     longest_matrix: 256,
-    tries_small_bricks: false,
+
     models_lossless: false,
     tries_without_floor: false,
     masks_common_value: When::Never,
@@ -100,7 +101,6 @@ const FAST: Preset = Preset {
     restoration: None,
     lanes_from: 400,
     splits_rows: false,
-    fits_context_weights: false,
     records_errors: false,
 };
 
@@ -130,7 +130,7 @@ const DEFAULT: Preset = Preset {
 const BEST: Preset = Preset {
     volume_edge: 512,
     longest_matrix: 512,
-    tries_small_bricks: true,
+
     masks_common_value: When::Always,
     predictive_margins: [1.3; 3],
     pco_margin: 0.5,
@@ -148,9 +148,19 @@ const BEST: Preset = Preset {
     searches_core_step: true,
     restoration: Some(RestorationSearch { from: 0, samples: (4, 4096, 40_000), least_gains: [0.0; 2] }),
     lanes_from: 6000,
-    fits_context_weights: true,
+
     ..DEFAULT
 };
+
+impl Preset {
+    /// How the entropy coder treats a coefficient array.
+    pub fn contexts(&self, values: &[i32], bands: &Bands, trellis: bool) -> ContextParameters {
+        let in_lanes =
+            simd!(values.iter().map(|&value| u32::from(value != 0)).sum::<u32>()) >= self.lanes_from;
+        let splits = in_lanes && bands.classes.len() > 1 && self.splits_rows && uses("split_rows");
+        ContextParameters { in_lanes, splits, trellis, ..ContextParameters::plain(bands) }
+    }
+}
 
 impl Effort {
     pub(super) fn preset(self) -> &'static Preset {
@@ -194,7 +204,6 @@ pub struct Sampling {
 impl Sampling {
     /// For a second sample, when the first has missed a strong fibre.
     pub const DENSER: Self = Self { fibres: 12, transformed: Fraction::ALL, probed: Fraction(0.5, 16) };
-    pub const DENSEST: Self = Self { fibres: 64, transformed: Fraction::ALL, probed: Fraction::ALL };
 }
 
 #[derive(Debug, Clone, Copy)]

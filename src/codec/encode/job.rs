@@ -13,7 +13,7 @@ use std::cell::Cell;
 pub enum Bound {
     /// A root mean square error.
     Mean(f64),
-    /// No bound, but the core's step, and the one that its bases and ranks are chosen for.
+    /// For a size target: the core's step, and the one that its bases and ranks are chosen for.
     Step {
         step: f64,
         planned: f64,
@@ -67,6 +67,8 @@ pub struct Job<'a> {
     pub most_bias: f64,
     /// The most that the errors may add up to.
     pub most_drift: f64,
+    /// The share of the cells, from the first on, that a size target keeps exact.
+    pub exact_share: f64,
     pub settings: &'a Settings,
 }
 
@@ -119,7 +121,7 @@ impl Tolerance {
 pub struct Signal<'a> {
     pub job: &'a Job<'a>,
     pub masks: &'a Masks,
-    /// The numbers that are coded: the values, or their logarithms. The rest speaks of these.
+    /// The values, their logarithms, or their places on a lattice. The fields below describe these.
     pub numbers: &'a Cells<'a>,
     pub summary: &'a Summary,
     pub tolerance: Tolerance,

@@ -7,7 +7,7 @@ use super::brick;
 use super::diagnostics::{self, Stage, timed, uses};
 use super::job::{Bound, Job, most_bias, most_drift};
 use super::rate_control::size;
-use super::settings::{Effort, Settings, Target};
+use super::settings::{Settings, Target};
 use super::source::{Cells, SPENT, Source, Tiles};
 use crate::codec::array::{Layout, Region};
 use crate::codec::format::{Container, Layer};
@@ -68,11 +68,8 @@ pub fn add_layer(
         .then(|| plan.encode(long, Some(&short)))
         .flatten()
         .or_else(|| has_model.then(|| plan.encode(short, None))?);
-    // Intermittent fields do better in small bricks, each with its own bases.
-    let small = tiling::small_splits(region, settings).and_then(|splits| {
-        Plan { settings: &Settings { effort: Effort::Default, ..*settings }, ..plan }.encode(splits, None)
-    });
-    verbatim.into_iter().chain(first).chain(small).min_by_key(Vec::len).expect("short bricks always do")
+
+    verbatim.into_iter().chain(first).min_by_key(Vec::len).expect("short bricks always do")
 }
 
 #[derive(Clone, Copy)]
@@ -127,7 +124,7 @@ impl Plan<'_> {
             declared.iter().copied().filter(|&bits| any_declared && element.value_of(bits).is_finite());
         container.note_missing(declared.chain(found.filter(|_| settings.target != Target::Lossless)));
 
-        let stream = |bounds: &(dyn Fn(usize) -> Bound + Sync)| {
+        let stream = |bounds: &(dyn Fn(usize) -> Bound + Sync), exact_share: f64| {
             diagnostics::print(|| {
                 format!("layer {:?} in {splits:?} bricks, marks {:?}", region.shape, survey.marks)
             });
@@ -136,8 +133,16 @@ impl Plan<'_> {
             let brick = |index: usize, cells: &Cells| {
                 let (marks, summary) = (&survey.marks, &survey.by_tile[index]);
                 let most_drift = if has_bound { most_drift(summary, &survey.whole) } else { f64::INFINITY };
-                let job =
-                    Job { cells, marks, summary, bound: bounds(index), most_bias, most_drift, settings };
+                let job = Job {
+                    cells,
+                    marks,
+                    summary,
+                    bound: bounds(index),
+                    most_bias,
+                    most_drift,
+                    exact_share,
+                    settings,
+                };
                 Cow::Owned(brick::encode(&job))
             };
             let (mut container, bricks) = (container.clone(), tiles.map(settings.threads, brick));
@@ -151,7 +156,9 @@ impl Plan<'_> {
             (Target::Bits(bits), _) => {
                 let budget = self.paid.saturating_add((bits * survey.whole.count as f64 / 8.0) as usize);
                 let half_range = 0.5 * survey.whole.high - 0.5 * survey.whole.low;
-                size::search(budget, bits, half_range, settings.progressive, |bound| stream(&|_| bound))
+                size::search(budget, bits, half_range, settings.progressive, |bound, share| {
+                    stream(&|_| bound, share)
+                })
             }
             (_, Bound::Mean(error)) if may_lend && error > 0.0 => {
                 let spectra = timed(Stage::Analyse, || survey.spectra());
@@ -161,9 +168,9 @@ impl Plan<'_> {
                     .map(|(spectrum, summary)| (spectrum, summary.count as f64))
                     .collect();
                 let errors = spectrum::share(&boxes, error, survey.whole.count as f64);
-                stream(&|index| Bound::Mean(errors[index]))
+                stream(&|index| Bound::Mean(errors[index]), 0.0)
             }
-            _ => stream(&|_| bound),
+            _ => stream(&|_| bound, 0.0),
         })
     }
 }

@@ -78,7 +78,7 @@ pub fn demand_within(bytes: &[u8], layout: &Layout, extent: &[usize], settings: 
             return Ok(nothing);
         }
         Ok(Demand {
-            spectrum: survey.spectra().into_iter().fold(Spectrum::EMPTY, Spectrum::and),
+            spectrum: survey.spectra().into_iter().fold(Spectrum::EMPTY, Spectrum::merged),
             count: survey.whole.count as f64,
             root_mean_square: survey.root_mean_square(),
             range: survey.range(),

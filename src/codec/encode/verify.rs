@@ -1,4 +1,4 @@
-//! Checks a brick's promises on the values that a reader will get.
+//! The last stage: checks a brick's promises on the values that a reader will get.
 
 use super::job::{Bound, Job, Signal, Tolerance};
 use crate::codec::array::{ElementType, block};
@@ -6,40 +6,40 @@ use crate::codec::format::brick::{Frame, OutputStage, Reconstruction};
 use crate::codec::kernel::{Real, moments_by, simd};
 
 /// Sums of squares below these may have lost their terms to underflow, in `f64` and in `f32`.
-const FAINT: f64 = 1e-280;
-const FAINT_IN_SINGLES: f64 = 1e-25;
+const UNDERFLOW: f64 = 1e-280;
+const UNDERFLOW_IN_SINGLES: f64 = 1e-25;
 
 /// Errors are in the frame's units, or under a relative bound in those of the largest magnitude.
 #[derive(Default)]
 pub struct Verdict {
     /// Whether the bound holds, once the listed cells are exact.
     pub holds: bool,
-    /// Set when no shift made the errors add up to nothing.
+    /// Set when no shift removed the bias.
     pub is_biased: bool,
     pub sum: f64,
     pub squares: f64,
     /// Measured cells that must be kept exact: they would come back missing, on the wrong side of
-    /// zero, or too far for a relative bound.
+    /// zero, too far for a relative bound, or not exact when all must be.
     pub listed: Option<Vec<u8>>,
-    /// The sum and the norm, unscaled, of the errors that are too faint to be squared.
-    faint: (f64, f64),
+    /// The sum and the norm, unscaled, of the errors whose squares underflow.
+    tiny: (f64, f64),
 }
 
 impl Verdict {
     /// The mean error of `count` values over their root mean square error.
     pub fn bias(&self, count: usize) -> f64 {
-        match self.faint {
-            _ if self.squares >= FAINT => self.sum / (self.squares * count as f64).sqrt(),
+        match self.tiny {
+            _ if self.squares >= UNDERFLOW => self.sum / (self.squares * count as f64).sqrt(),
             (sum, norm) if norm > 0.0 => sum / norm / (count as f64).sqrt(),
             _ => 0.0,
         }
     }
 
-    fn add_faint(&mut self, values: &[f64], originals: &[f64]) {
+    fn add_tiny(&mut self, values: &[f64], originals: &[f64]) {
         let errors = || values.iter().zip(originals).map(|(value, original)| value - original);
         if simd!(errors().fold(false, |any, error| any | (error != 0.0))) {
-            self.faint =
-                errors().fold(self.faint, |(sum, norm), error| (sum + error, libm::hypot(norm, error)));
+            self.tiny =
+                errors().fold(self.tiny, |(sum, norm), error| (sum + error, libm::hypot(norm, error)));
         }
     }
 }
@@ -63,34 +63,25 @@ impl Signal<'_> {
         let (covered, budget) = (self.masks.covered.as_deref(), self.budget(reconstruction.frame));
         let is_plain =
             reachable.is_empty() && covered.is_none() && !output.is_needed() && !settings.keep_zeros;
-        if let (Tolerance::Mean { .. }, ElementType::F32, true, Some((working, render))) =
-            (self.tolerance, cells.element, is_plain, reconstruction.in_singles())
-        {
-            // The usual case needs one pass.
-            let (originals, scale) = (cells.bytes.as_chunks().0, scale as f32);
-            let (sum, squares) = simd!(moments_by(
-                working,
-                originals,
-                #[inline(always)]
-                |working, cell| (render(working) - f32::from_ne_bytes(cell)) * scale
-            ));
-            if squares >= FAINT_IN_SINGLES {
-                return Verdict { holds: squares <= budget, sum, squares, ..Verdict::default() };
-            }
-        }
-        if let (Tolerance::Mean { .. }, ElementType::F64, true, Some((working, render))) =
-            (self.tolerance, cells.element, is_plain, reconstruction.in_doubles())
-        {
-            let originals = cells.bytes.as_chunks().0;
-            let (sum, squares) = simd!(moments_by(
-                working,
-                originals,
-                #[inline(always)]
-                |working, cell| (render(working) - f64::from_ne_bytes(cell)) * scale
-            ));
-            if squares >= FAINT {
-                return Verdict { holds: squares <= budget, sum, squares, ..Verdict::default() };
-            }
+        // The usual case needs one pass.
+        let moments = match cells.element {
+            _ if !is_plain || !matches!(self.tolerance, Tolerance::Mean { .. }) => None,
+            ElementType::F32 => reconstruction
+                .in_singles()
+                .map(|(working, render)| {
+                    moments(working, render, cells.bytes.as_chunks().0, f32::from_ne_bytes, scale)
+                })
+                .filter(|&(_, squares)| squares >= UNDERFLOW_IN_SINGLES),
+            ElementType::F64 => reconstruction
+                .in_doubles()
+                .map(|(working, render)| {
+                    moments(working, render, cells.bytes.as_chunks().0, f64::from_ne_bytes, scale)
+                })
+                .filter(|&(_, squares)| squares >= UNDERFLOW),
+            _ => None,
+        };
+        if let Some((sum, squares)) = moments {
+            return Verdict { holds: squares <= budget, sum, squares, ..Verdict::default() };
         }
         let (mut verdict, mut largest, mut block) = (Verdict::default(), 0, block());
         let mut unmasked = block.clone();
@@ -130,8 +121,8 @@ impl Signal<'_> {
                 |value, original| (value - original) * scale
             ));
             (verdict.sum, verdict.squares) = (verdict.sum + sum, verdict.squares + squares);
-            if squares < FAINT {
-                verdict.add_faint(values, originals);
+            if squares < UNDERFLOW {
+                verdict.add_tiny(values, originals);
             }
             if matches!(self.tolerance, Tolerance::Each(_)) && output.curve.is_none() {
                 // As bits, a NaN is the largest error and not an ignored one.
@@ -151,6 +142,23 @@ impl Signal<'_> {
         };
         verdict
     }
+}
+
+/// The sum of the scaled errors, and of their squares.
+fn moments<R: Real, T: Real, const SIZE: usize>(
+    working: &[R],
+    render: impl Fn(R) -> T + Copy,
+    originals: &[[u8; SIZE]],
+    read: impl Fn([u8; SIZE]) -> T + Copy,
+    scale: f64,
+) -> (f64, f64) {
+    let scale = T::of(scale);
+    simd!(moments_by(
+        working,
+        originals,
+        #[inline(always)]
+        |working, cell| (render(working) - read(cell)) * scale
+    ))
 }
 
 /// One block's values beside their originals.

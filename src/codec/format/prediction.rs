@@ -1,4 +1,4 @@
-//! Predicts each count of a grid from the ones before it, with weights that the stream sends.
+//! Predicts each quantised number, or *count*, from the ones before it, with weights that the stream sends.
 //!
 //! The arithmetic wraps at 32 bits, so any weights give back any counts.
 

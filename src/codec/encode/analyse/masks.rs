@@ -1,4 +1,4 @@
-//! Masks the cells that a brick's values must not speak for.
+//! Masks the cells that are stored apart from a brick's model: gaps, missing values and kept zeros.
 
 use crate::codec::encode::source::{Cells, KEPT};
 use crate::codec::format::brick::{Content, Masks};

@@ -63,6 +63,13 @@ impl<'a> Analysis<'a> {
         if summary.low < summary.high {
             analysis.find_numbers();
         }
+        if job.exact_share > 0.0 {
+            let (covered, count) =
+                (analysis.masks.covered.as_deref(), job.exact_share * cells.count() as f64);
+            let is_listed =
+                |cell: usize| cell < count as usize && covered.is_none_or(|covered| covered[cell] == 0);
+            analysis.masks.add_list(cells, (0..cells.count()).map(|cell| is_listed(cell).into()).collect());
+        }
         analysis
     }
 

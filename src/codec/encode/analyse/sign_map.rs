@@ -1,4 +1,4 @@
-//! Notes which side of zero each value is on.
+//! The sign map, which keeps each value on its side of zero.
 
 use crate::codec::encode::analyse::summary::Summary;
 use crate::codec::encode::source::Cells;

@@ -1,4 +1,6 @@
-//! How a box's error grows with the quantiser's step, so that boxes can share one step.
+//! Shares an error budget among bricks or chunks by reverse water-filling: all get one quantisation step.
+//!
+//! A histogram of each box's wavelet coefficients predicts its error at any step.
 
 use super::summary::Summary;
 use crate::codec::encode::diagnostics::uses;
@@ -69,7 +71,7 @@ impl Spectrum {
     }
 
     /// Of both boxes together.
-    pub fn and(self, other: Self) -> Self {
+    pub fn merged(self, other: Self) -> Self {
         let (mut both, lower) = if self.top >= other.top { (self, other) } else { (other, self) };
         let offset = (both.top - lower.top) as usize;
         lower

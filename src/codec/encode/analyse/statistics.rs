@@ -1,4 +1,4 @@
-//! Guesses, from a few pairs of neighbours, which other ways of storing a brick are worth a try.
+//! Statistics of a few pairs of neighbours, which tell the candidates that are worth a try.
 
 use crate::codec::encode::source::Cells;
 use crate::codec::encode::tuning;
@@ -17,11 +17,11 @@ pub struct SampleStatistics {
     pub common_cell: usize,
     /// The share of cells that hold the common value while their neighbour does not, or the reverse.
     pub borders: f64,
-    /// A hopeful guess at lossless bits for each value.
+    /// An optimistic estimate of Pco's bits for each value.
     pub lossless_bits: f64,
 }
 
-/// Cells spread evenly over a brick, in step with none of its axes.
+/// A low-discrepancy sample of a brick's cells, which no period of its axes aliases.
 pub fn scattered(cells: usize, count: usize) -> impl Iterator<Item = usize> {
     (1..=count as u64).map(move |i| {
         let mixed = i.wrapping_mul(GOLDEN);

@@ -111,8 +111,8 @@ impl<'a> Survey<'a> {
         found.sort_by(|a, b| a.0.total_cmp(&b.0));
         found.dedup_by_key(|(value, _)| *value);
 
-        let is_far = |peeled: &[(f64, usize)], gap: f64, range: f64| {
-            let likely = peeled.iter().all(|&(value, count)| count > 2 || looks_missing(value));
+        let is_far = |outliers: &[(f64, usize)], gap: f64, range: f64| {
+            let likely = outliers.iter().all(|&(value, count)| count > 2 || looks_missing(value));
             gap > least_gap && gap > range * if likely { LIKELY_GAP } else { LONE_GAP }
         };
         let last = found.len() - 1;
@@ -124,7 +124,7 @@ impl<'a> Survey<'a> {
             (low == 0 || is_far(&found[..low], found[low].0 - found[low - 1].0, range))
                 && (high == last || is_far(&found[high + 1..], found[high + 1].0 - found[high].0, range))
         });
-        // Peel as much as possible, and leave the values that look least like marks.
+        // Take as many marks as possible, and leave the values that look least like marks.
         let Some((low, high)) =
             cuts.into_iter().min_by_key(|&(low, high)| (high - low, looks_missing(found[low].0)))
         else {

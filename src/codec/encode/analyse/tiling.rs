@@ -3,7 +3,7 @@
 use crate::codec::array::Region;
 use crate::codec::encode::diagnostics::uses;
 use crate::codec::encode::settings::{Settings, Target};
-use crate::codec::encode::tuning;
+
 use crate::codec::format::basis::LONGEST_AXIS;
 use crate::codec::format::brick::MOST_VALUES;
 
@@ -59,18 +59,6 @@ fn cut(region: &Region, edge: usize, most: usize) -> Vec<usize> {
         splits[axis] += 1;
     }
     splits
-}
-
-/// A second, much finer cut for the best effort to try.
-pub fn small_splits(region: &Region, settings: &Settings) -> Option<Vec<usize>> {
-    let splits: Vec<usize> = region.shape.iter().map(|n| n.div_ceil(tuning::SMALL_EDGE)).collect();
-    let has_bound = !matches!(settings.target, Target::Bits(_) | Target::Lossless);
-    let bricks: usize = splits.iter().product();
-    let wanted = settings.effort.preset().tries_small_bricks
-        && uses("small_bricks")
-        && !settings.progressive
-        && has_bound;
-    (wanted && bricks > 8 && region.count() / bricks >= 2048).then_some(splits)
 }
 
 /// Whether a box is too thin for a matrix to pay on its longest axis.

@@ -1,4 +1,4 @@
-//! Tries one tile of a map, to tell whether the whole is better off as one pyramid.
+//! Prices one tile of a large map, to choose between tiles with matrices and one pyramid over the whole.
 
 use super::logarithms::logarithms;
 use crate::codec::encode::analyse::summary::Summary;
@@ -34,5 +34,5 @@ pub fn prefers_matrices(cells: &Cells, marks: &[f64], bound: Bound, preset: &Pre
         tensor[start..].iter_mut().zip(values).for_each(|(out, value)| *out = ((value - mean) * scale) as f32)
     });
 
-    Sweep::weigh(&tensor, goal, preset)
+    Sweep::prefers_matrices(&tensor, goal, preset)
 }

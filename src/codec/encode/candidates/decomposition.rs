@@ -9,7 +9,7 @@ use crate::codec::tucker::Tucker;
 /// How coarsely to code.
 #[derive(Debug, Clone, Copy)]
 pub enum Goal {
-    /// The sum of squared errors to land on.
+    /// The sum of squared errors to aim at.
     SquaredError(f64),
     /// The step of the core's quantiser.
     Step(f64),

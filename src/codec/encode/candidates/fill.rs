@@ -1,10 +1,9 @@
 //! Fills a brick's holes smoothly, so that the transform spends no bits on their edges.
 
-use crate::codec::encode::diagnostics::uses;
 use crate::codec::kernel::{Real, simd};
 use crate::codec::tucker::Tensor;
 
-/// Overwrites the cells that `holes` marks: from a coarser filled copy, and then by smoothing.
+/// Overwrites the cells that `holes` marks, by interpolating a copy at half the resolution that is filled alike.
 pub fn fill<R: Real>(values: &mut Tensor<R>, holes: &[u8]) {
     if !holes.contains(&1) || !holes.contains(&0) {
         return;
@@ -27,10 +26,6 @@ pub fn fill<R: Real>(values: &mut Tensor<R>, holes: &[u8]) {
         })
     };
     patch(values, holes, &shape.iter().enumerate().rev().fold(coarse, double));
-    for _ in 0..2 * usize::from(uses("fill_smoothing")) {
-        let smooth = (1..shape.len()).fold(blurred(values, 0), |tensor, axis| blurred(&tensor, axis));
-        patch(values, holes, &smooth);
-    }
 }
 
 /// Copies `from` into the holes.
@@ -68,29 +63,6 @@ fn resized<R: Real>(
             let [(near, near_weight), (far, far_weight)] = taps(i);
             let pairs = from[near * after..].iter().zip(&from[far * after..]);
             to.iter_mut().zip(pairs).for_each(|(to, (&a, &b))| *to = a * near_weight + b * far_weight);
-        }
-    });
-    result
-}
-
-/// The mean of each cell and its two neighbours along an axis; the ends repeat.
-fn blurred<R: Real>(tensor: &Tensor<R>, axis: usize) -> Tensor<R> {
-    let (_, n, after) = tensor.around(axis);
-    if n == 1 {
-        return tensor.clone();
-    }
-    let mut result = Tensor::scratch(tensor.shape());
-    let (from, to, third) = (&tensor[..], &mut result[..], R::of(1.0 / 3.0));
-    simd!(for (to, from) in to.chunks_exact_mut(n * after).zip(from.chunks_exact(n * after)) {
-        let last = (n - 1) * after;
-        for (start, len, before, beyond) in
-            [(0, after, 0, after), (after, last - after, 0, 2 * after), (last, after, last - after, last)]
-        {
-            let around = from[before..].iter().zip(&from[start..]).zip(&from[beyond..]);
-            to[start..][..len]
-                .iter_mut()
-                .zip(around)
-                .for_each(|(to, ((&a, &b), &c))| *to = (a + b + c) * third);
         }
     });
     result

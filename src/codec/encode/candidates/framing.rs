@@ -1,4 +1,4 @@
-//! Chooses a brick's frame.
+//! Chooses a brick's frame: the offset, the unit and the limits that map its numbers to working ones.
 
 use crate::codec::array::{ElementType, Number, with_element};
 use crate::codec::encode::analyse::summary::Summary;
@@ -71,8 +71,8 @@ impl Frame {
             .clamp(self.low.unwrap_or(i64::MIN), self.high.unwrap_or(i64::MAX));
     }
 
-    /// Puts the centre `shift` units from `origin`, to a small part of `spread`. If whole units are
-    /// too coarse for that, the limits come as near to the range too.
+    /// Puts the centre `shift` units from `origin`, to a small part of `spread`. If whole units are too coarse
+    /// for that, a trim sends fractions of a unit, and also widens the limits to the true range.
     pub fn move_to(&mut self, origin: i64, shift: f64, spread: f64, summary: &Summary, element: ElementType) {
         let wanted = origin.saturating_add(shift.round() as i64);
         self.offset = wanted.clamp(self.low.unwrap_or(i64::MIN), self.high.unwrap_or(i64::MAX));

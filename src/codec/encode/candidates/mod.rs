@@ -1,7 +1,7 @@
 //! The second stage: the ways to code a brick, and when each is worth its time.
 
 pub mod banded;
-pub mod contexts;
+
 pub mod decomposition;
 mod fill;
 mod framing;

@@ -1,4 +1,4 @@
-//! Fits the predictor of a grid's counts.
+//! Fits the linear predictor of predictive quantisation. A *count* is a quantised number.
 
 use crate::codec::encode::analyse::statistics::scattered;
 use crate::codec::encode::candidates::least_squares::Sums;
@@ -103,7 +103,7 @@ impl Table {
     }
 
     /// The sums for a fit of the step from the last count, which is what the format predicts. Bits follow
-    /// the logarithm of a residual, so places that are busy, or that `weights` miss, get less emphasis.
+    /// the logarithm of a residual, so places that are busy, or that `weights` miss, get less weight.
     fn sums(&self, weights: &[i32]) -> Sums {
         let (terms, last) = (weights.len() - 1, &self.0[..self.cells()]);
         let (mut emphases, mut weighted) = (self.residuals(weights), Tensor::scratch(self.0.shape()));
@@ -155,18 +155,16 @@ fn fit_stage(
     } {
         // Rounding one weight at a time lets the others make up for it.
         let (mut sums, mut weights) = (table.sums(&best.0), vec![0; terms + 1]);
-        let grain =
-            if stage.cells.len() < tuning::FINE_WEIGHTS_FROM && uses("coarse_weights") { 16 } else { 1 };
+
         for some in [terms / 2..terms, 1..terms / 2, 0..1, terms..terms + 1] {
             let fitted = sums.solve();
             for term in some {
-                weights[term] =
-                    grain * (fitted[term] * f64::from(ONE / grain)).round().clamp(-1e6, 1e6) as i32;
+                weights[term] = (fitted[term] * f64::from(ONE)).round().clamp(-1e6, 1e6) as i32;
                 sums.fix(term, f64::from(weights[term]) / f64::from(ONE));
             }
         }
         weights[0] += ONE - weights[1..terms].iter().sum::<i32>();
-        // A fit flatters its own sample.
+        // A fit looks better on its own sample than it is.
         let (weights, bits) = priced(weights, 8.0 * terms as f64);
         let bits = bits + terms as f64 / drawn as f64;
         if bits >= best.1 {

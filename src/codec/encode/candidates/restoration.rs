@@ -51,7 +51,7 @@ impl<R: Real> Original<'_, R> {
         let around = Padded::new(working);
         let sums = self.sums(working, &around, &drawn);
         let (terms, before) = (2 * around.distances.len(), sums.left());
-        // A fit flatters its own sample.
+        // A fit looks better on its own sample than it is.
         let price = price + if drawn.len() < cells { 4.0 / drawn.len() as f64 } else { 0.0 };
         let (chosen, left) = choose_pairs(sums.clone(), terms, price * before);
         let least_gain = (price * (HEAD_PAIRS + chosen.len() as f64)).max(least_gain);

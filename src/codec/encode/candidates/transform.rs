@@ -101,8 +101,7 @@ impl Signal<'_> {
         })
     }
 
-    /// The frame alone, if its one number is near enough to all.
-    /// They lie about `spread` from their mean.
+    /// A brick with no model, if one number is near enough to all. They lie about `spread` from their mean.
     pub fn flat(&self, spread: f64) -> Option<Vec<u8>> {
         let frame = self.frame_for(spread.min(self.typical()))?;
         let flat = |frame: Frame| {

@@ -19,7 +19,7 @@ impl Signal<'_> {
             // Rounding to the type moves a value no further than to the original, so `each` is safe.
             Tolerance::Each(_) => (2.0 * (each - element.narrowing_error(magnitude))).max(each) * MARGIN,
             Tolerance::Mean { .. } if frame.whole => (12.0 * each * each + 1.0).sqrt().floor(),
-            Tolerance::Mean { .. } => 12f64.sqrt() * tuning::CORRECTION_AIM * each,
+            Tolerance::Mean { .. } => 12f64.sqrt() * tuning::ERROR_AIM * each,
         }
     }
 
@@ -30,11 +30,11 @@ impl Signal<'_> {
             let checked = self.unbiased(frame, trial.as_ref().map(|trial| &trial.working[..]), Some(step));
             let (verdict, count) = (&checked.verdict, self.summary.count);
             let listed = verdict.listed.iter().flatten().filter(|&&listed| listed != 0).count();
-            let room = match self.tolerance {
+            let factor = match self.tolerance {
                 _ if verdict.is_biased && !verdict.holds => tuning::STEP_BACKOFF,
-                // Values that lie on the grid leave room for a longer step.
+                // Values that lie on the grid leave factor for a longer step.
                 Tolerance::Mean { .. } if !frame.whole => {
-                    (tuning::CORRECTION_AIM * self.budget(&frame) / verdict.squares).sqrt().clamp(0.5, 2.0)
+                    (tuning::ERROR_AIM * self.budget(&frame) / verdict.squares).sqrt().clamp(0.5, 2.0)
                 }
                 // Rounding to a coarse type can break a relative bound too often for a list.
                 _ if matches!(self.job.bound, Bound::Relative(_))
@@ -48,11 +48,11 @@ impl Signal<'_> {
             frame = checked.frame;
             if verdict.holds {
                 fitting = Some(checked);
-                if (tuning::CORRECTION_AIM..1.0 / tuning::CORRECTION_AIM).contains(&room) {
+                if (tuning::ERROR_AIM..1.0 / tuning::ERROR_AIM).contains(&factor) {
                     break;
                 }
             }
-            step = if frame.whole { (room * step).floor().max(1.0) } else { room * step };
+            step = if frame.whole { (factor * step).floor().max(1.0) } else { factor * step };
         }
         Some(self.assemble(trial, fitting?))
     }

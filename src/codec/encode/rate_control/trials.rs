@@ -13,7 +13,7 @@ use crate::codec::format::restoration::Restoration;
 use crate::codec::kernel::Real;
 use crate::codec::tucker::Tensor;
 
-/// Makes trials of one decomposition until one suits.
+/// Trial encodes of one decomposition at different steps.
 pub struct Trials<'a, R: Real> {
     signal: &'a Signal<'a>,
     frame: Frame,
@@ -57,13 +57,13 @@ impl<'a, R: Real> Trials<'a, R> {
         Trial { model, restoration, working }
     }
 
-    /// With no bound to keep.
+    /// For a size target, which has no bound to keep.
     pub fn at_step(mut self, step: f64) -> Option<Vec<u8>> {
         let mut trial = self.trial(Goal::Step(step));
         let checked = self.signal.unbiased(self.frame, Some(&trial.working), None);
-        let is_fair =
+        let is_unbiased =
             !checked.verdict.is_biased || !self.signal.job.cells.element.is_float() || self.frame.whole;
-        (is_fair && checked.verdict.squares.is_finite())
+        (is_unbiased && checked.verdict.squares.is_finite())
             .then(|| self.signal.assemble(Some(&mut trial), checked))
     }
 
@@ -79,11 +79,11 @@ impl<'a, R: Real> Trials<'a, R> {
             let trial = self.trial(Goal::SquaredError(aim));
             let checked = self.signal.unbiased(self.frame, Some(&trial.working), None);
             let error = checked.verdict.squares;
+            // One more trial costs a small brick much time for a byte or two.
             let is_tiny = || trial.model.nonzero().is_some_and(|count| count < tuning::TINY_CORE);
-            let is_content = self.tensor.len() < tuning::SMALL_BRICK
-                && error < preset.enough_error * budget
-                && (!preset.is_thorough && round > 0 || is_tiny());
-            let enough = preset.enough_error * if is_content { tuning::NEARLY_ENOUGH } else { 1.0 };
+            let is_hasty =
+                self.tensor.len() < tuning::SMALL_BRICK && (!preset.is_thorough && round > 0 || is_tiny());
+            let enough = preset.enough_error * if is_hasty { tuning::NEARLY_ENOUGH } else { 1.0 };
             self.frame = checked.frame;
             if checked.verdict.holds && fitting.as_ref().is_none_or(|(_, best)| best.verdict.squares < error)
             {
@@ -91,11 +91,8 @@ impl<'a, R: Real> Trials<'a, R> {
             }
             if let Some((_, best)) = &fitting {
                 let used = best.verdict.squares / budget;
-                let goes_on = preset.is_thorough
-                    || uses("far_short")
-                        && used < tuning::FAR_SHORT
-                        && self.tensor.len() >= tuning::SMOOTH_CORE;
-                if used >= enough || round >= if goes_on { 5 } else { 2 } || error == last {
+
+                if used >= enough || round >= if preset.is_thorough { 5 } else { 2 } || error == last {
                     break;
                 }
             }

@@ -1,4 +1,4 @@
-//! The body of a lossy brick: a frame, a model, corrections and a output, in one range coder.
+//! The body of a lossy brick: a frame, a model, corrections and an output stage, in one range coder.
 
 use super::frame::Frame;
 use super::head::BrickKind;
@@ -71,7 +71,7 @@ impl BodyHeader {
     }
 }
 
-/// Writes a reconstruction's finished values as elements.
+/// Writes a reconstruction's values as elements.
 pub fn write_values<R: Real>(
     reconstruction: &Reconstruction<R>,
     output: &OutputStage,

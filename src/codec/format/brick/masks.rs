@@ -1,4 +1,4 @@
-//! The cells of a brick that its transform does not speak for.
+//! The cells of a brick that are stored apart from its model.
 
 use super::head::{BrickKind, GAPS, MASKED};
 use super::lossless;

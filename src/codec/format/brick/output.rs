@@ -46,7 +46,7 @@ impl OutputStage {
             .then(|| code_pair(channel, element, self.gap.unwrap_or_default()));
     }
 
-    /// Codes the sides, as flips of the reconstruction's own signs. Only small numbers have a chance of one.
+    /// Codes the sign map, as flips of the reconstruction's own signs. Only small numbers have a chance of one.
     pub fn code_sign_map<C: Channel, R: Real>(
         &mut self,
         channel: &mut C,
@@ -99,7 +99,7 @@ impl OutputStage {
         });
     }
 
-    /// Finishes the cells from `start` on.
+    /// Turns the numbers of the cells from `start` on into values.
     pub fn apply(&self, start: usize, values: &mut [f64]) {
         if let Some(lattice) = self.lattice {
             lattice.apply(values);

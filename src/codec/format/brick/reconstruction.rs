@@ -66,7 +66,7 @@ impl<'a, R: Real> Reconstruction<'a, R> {
         move |working: R| smaller(larger(working.wide() * unit + centre, low), high)
     }
 
-    /// The working numbers, and a function that renders one, where nothing else has a say in it.
+    /// The working numbers, and a function that renders one, if neither corrections nor rounding follow.
     pub fn in_doubles(&self) -> Option<(&'a [R], impl Fn(R) -> f64 + Copy + use<R>)> {
         Some((self.working.filter(|_| self.corrections.is_none() && !self.frame.whole)?, self.render_one()))
     }

@@ -8,14 +8,7 @@ use super::weights::Weights;
 use crate::codec::format::entropy::{Bit, Channel, Magnitudes, ODD_STATE, code_unsigned};
 use crate::codec::kernel::{Buffer, IDLE, LANES, Lanes, Run, Unit, in_runs, simd};
 
-pub static P: std::sync::LazyLock<Vec<f32>> = std::sync::LazyLock::new(|| {
-    std::env::var("P")
-        .unwrap_or("0.02,1,0.7,0.45,0.2,0.05,1.45,0,1".into())
-        .split(',')
-        .map(|x| x.parse().unwrap())
-        .collect()
-});
-/// How a coefficient array is coded.
+/// How the entropy coder forms the contexts of a coefficient array.
 #[derive(Debug, Clone, Copy)]
 pub struct ContextParameters {
     pub in_lanes: bool,
@@ -131,11 +124,11 @@ impl<C: Channel> Walk<'_, '_, C> {
             for row in 0..band.rows {
                 let start = band.start(plane, row);
                 self.begin_row(unit, start, cells);
-                let is_blind = row == 0 && !self.neighbours.has_baseline();
+                let has_no_context = row == 0 && !self.neighbours.has_baseline();
                 let (channel, coder, columns) =
                     (&mut *self.channel, &mut *self.coder, self.neighbours.columns());
                 coder.left = None;
-                if is_blind {
+                if has_no_context {
                     code_first_row(channel, coder, cells, columns);
                 } else if splits {
                     code_split_row(
@@ -191,7 +184,7 @@ impl<C: Channel> Walk<'_, '_, C> {
         }
     }
 
-    /// Tells the neighbours of the row, and for a reader the coefficient array. Returns how many values are not 0.
+    /// Passes the row on to the contexts, and for a reader to the array. Returns how many values are not 0.
     #[inline(always)]
     fn end_row<const W: usize>(&mut self, unit: Unit<W>, start: usize, cells: &mut [RunState]) -> usize {
         let (has_holes, mut zeros) = (self.skipped.is_some() || self.band.is_folded(), 0);
@@ -217,7 +210,7 @@ impl<C: Channel> Walk<'_, '_, C> {
     }
 }
 
-/// What magnitudes tell their neighbours.
+/// The magnitudes as their neighbours' contexts see them.
 #[inline(always)]
 fn sizes<const W: usize>(magnitudes: Run<u32, W>, scale: f32) -> Run<f32, W> {
     (magnitudes & i32::MAX as u32).real().mul_add(scale, Magnitudes::FLOOR)

@@ -9,9 +9,8 @@ mod weights;
 
 pub use bands::{AxisClass, Band, Bands};
 pub use code::{ContextParameters, code_coefficients, code_magnitudes};
-pub use neighbours::Neighbours;
+
 pub use signs::Signs;
-pub use weights::{TERMS, Weights};
 
 #[cfg(test)]
 mod tests;

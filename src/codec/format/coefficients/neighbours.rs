@@ -255,26 +255,6 @@ impl<'a> Neighbours<'a> {
         self.bands.parents[1].get(row).copied().flatten()
     }
 
-    /// What each term says of one cell, for an encoder that fits the weights.
-    pub fn terms(&self, row: usize, column: usize) -> [Option<f32>; TERMS] {
-        let (run, lane, above) = (column / LANES, column % LANES, row.checked_sub(1));
-        let (at, columns, unit) = (row * self.width + run, &self.columns[run], Unit::PLAIN);
-        let trend = above.map_or(1.0, |_| {
-            trend(unit.splat(columns.far[lane]), unit.splat(columns.baseline[lane])).cells[0]
-        });
-        let near_row = |row: usize| self.cells[row * self.width + run].near[lane];
-        let earlier = self.earlier_planes();
-        let [b, d, e] =
-            earlier.map(|plane| Some(self.blurred[plane? * self.plane_stride + at][lane] * trend));
-        let history = earlier[0].map(|_| &self.history[at]);
-        let (a, c) = history.map(|history| (history.same[lane] * trend, history.far[lane] * trend)).unzip();
-        let [f, g] = relatives(&self.finished, self.band, &self.sibling, self.plane).map(|plane| {
-            plane.map(|plane| plane.row(row).as_flattened()[column >> u8::from(plane.halved[1])] * trend)
-        });
-        let (same, far) = above.map(|_| (columns.same[lane], columns.far[lane])).unzip();
-        [a, b, c, d, e, f, g, same, above.map(near_row), far, self.parent_row(row).map(near_row)]
-    }
-
     #[inline(always)]
     pub fn columns(&mut self) -> &mut [Columns] {
         &mut self.columns[..self.width]

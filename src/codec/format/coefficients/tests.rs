@@ -1,5 +1,6 @@
-//! Seeded round trips of coefficient arrays in every style.
+//! Seeded round trips of coefficient arrays under all context parameters.
 
+use super::weights::Weights;
 use super::*;
 use crate::codec::format::entropy::{Reader, Writer};
 use crate::codec::kernel::on_every_isa;
@@ -63,7 +64,7 @@ fn bands_cover_each_cell_once() {
 }
 
 #[test]
-fn fields_come_back_and_every_kernel_writes_the_same_bytes() {
+fn arrays_come_back_and_every_kernel_writes_the_same_bytes() {
     let mut random = Random::new(2);
     for case in 0..200 {
         let shape = shape(&mut random);

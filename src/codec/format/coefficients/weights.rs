@@ -1,4 +1,4 @@
-//! How much say each kind of neighbour has in a cell's expected magnitude.
+//! How much weight each kind of neighbour has in a cell's expected magnitude.
 
 use super::bands::{AxisClass, Bands};
 use crate::codec::format::entropy::Channel;

@@ -8,7 +8,7 @@ use crate::codec::kernel::{CONTEXTS, PRECISION, SYMBOLS, Tables, from_fn, simd};
 pub const ESCAPE: u32 = SYMBOLS as u32 - 1;
 /// What one observation adds to a count.
 const WEIGHT: u32 = 32;
-/// Counts are halved above this total, so that they follow a changing coefficient array.
+/// Counts are halved above this total, so that they follow changing statistics.
 const FORGET_ABOVE: u32 = 1 << 17;
 
 #[derive(Clone)]
@@ -16,7 +16,7 @@ pub struct Counts {
     pub tables: Tables,
     counts: [[u32; SYMBOLS]; CONTEXTS],
     /// Observations until a context's table is rebuilt.
-    patience: [u32; CONTEXTS],
+    until_rebuild: [u32; CONTEXTS],
     escapes: Gamma,
 }
 
@@ -26,7 +26,7 @@ impl Counts {
         let mut all = Self {
             tables: Tables::NEW,
             counts: [[0; SYMBOLS]; CONTEXTS],
-            patience: [u32::MAX; CONTEXTS],
+            until_rebuild: [u32::MAX; CONTEXTS],
             escapes: Gamma::NEW,
         };
         for context in 0..contexts {
@@ -45,7 +45,7 @@ impl Counts {
             let mut frequencies = from_fn(|symbol| 1 + ((counts[symbol] * scale) >> 16));
             frequencies[0] += (1 << PRECISION) - frequencies.iter().sum::<u32>();
             self.tables.set(context, &frequencies);
-            self.patience[context] = 1 + total / (8 * WEIGHT);
+            self.until_rebuild[context] = 1 + total / (8 * WEIGHT);
             if total > FORGET_ABOVE {
                 *counts = counts.map(|count| count / 2);
             }
@@ -56,8 +56,8 @@ impl Counts {
     pub fn observe(&mut self, context: u32, symbol: u32) {
         let context = context as usize;
         self.counts[context][symbol as usize % SYMBOLS] += WEIGHT;
-        self.patience[context] -= 1;
-        if self.patience[context] == 0 {
+        self.until_rebuild[context] -= 1;
+        if self.until_rebuild[context] == 0 {
             self.rebuild(context);
         }
     }

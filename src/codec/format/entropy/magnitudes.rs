@@ -75,7 +75,7 @@ fn prior(context: usize) -> [u32; SYMBOLS] {
     })
 }
 
-/// What one coefficient array has learned so far.
+/// The adaptive state of one coefficient array.
 pub struct Magnitudes {
     in_lanes: bool,
     beside: f32,

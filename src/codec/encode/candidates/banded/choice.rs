@@ -21,24 +21,21 @@ pub enum BasisKind {
 
 pub struct Choice {
     pub kind: BasisKind,
-    /// The other kinds that came near.
+    /// The other bases whose estimates came near.
     pub runners_up: Vec<BasisKind>,
     pub factor: Factor,
     pub rank: usize,
     /// The estimate for the whole core: with this basis, and with wavelets in its place.
     pub core_bits: f64,
     pub wavelet_bits: f64,
-    /// How many times more bits wavelets would really take.
+    /// The bits of wavelets over those of this basis, once the factor and the estimates' biases are counted.
     pub gain: f64,
-    /// The step that the choice was made for, and the one that it makes likely.
+    /// The step that the bases were priced at, and the one that meets the goal under the chosen basis.
     pub planned: f64,
     pub step: f64,
     /// What the sample expects: the energy past the rank, and the whole error still to come.
     pub dropped: f64,
     pub error: f64,
-    /// Set for a learned basis when noise makes most of the error, whatever the step. A slightly
-    /// better basis then saves many bytes.
-    pub is_noise_limited: bool,
 }
 
 struct Priced<'a, R> {
@@ -49,7 +46,7 @@ struct Priced<'a, R> {
 }
 
 impl<R> Priced<'_, R> {
-    /// With the estimate's bias, and the factor.
+    /// The bits of the core, corrected for the estimate's bias, and of the factor.
     fn bits(&self) -> f64 {
         let bias = match self.kind {
             _ if !uses("basis_biases") => 1.0,
@@ -98,14 +95,11 @@ pub fn choose<R: Real>(
         }
     }
     if forced.map_or(learns && uses("learned"), |forced| forced == BasisKind::Learned) {
-        let (cosines, least) = (&options[0], options.iter().map(Priced::bits).fold(f64::INFINITY, f64::min));
-        let (products, emphasis) = correlations(sample, &cosines.coefficients.values, planned);
-        let needed = preset.least_coding_gain
-            + f64::from(uses("gain_over_fixed")) * tuning::GAIN_OVER_FIXED * (1.0 - least / cosines.bits());
-        if preset.least_coding_gain == 0.0
-            || coding_gain(&products, tuning::GAIN_NOISE * emphasis * planned * planned, sample.count)
-                >= needed
-        {
+        let cosines = &options[0];
+        let (products, fibres) =
+            (correlations(&cosines.coefficients), f64::from(weights.iter().sum::<f32>()));
+        let gain = || coding_gain(&products, tuning::GAIN_NOISE * fibres * planned * planned, sample.count);
+        if preset.least_coding_gain == 0.0 || gain() >= preset.least_coding_gain {
             let vectors: Tensor<f64> = eigenvectors(&products);
             let coefficients =
                 Coefficients { values: cosines.coefficients.values.times(0, vectors.cast().view()), weights };
@@ -149,8 +143,5 @@ pub fn choose<R: Real>(
             0.0
         },
         error,
-        is_noise_limited: best.kind == BasisKind::Learned
-            && 3 * rank < 2 * n
-            && coefficients.error(0.5 * step) > 0.7 * error,
     }
 }

@@ -7,9 +7,9 @@ use crate::codec::encode::candidates::decomposition::{Decomposition, Goal, Quant
 use crate::codec::encode::diagnostics::{note, uses};
 use crate::codec::encode::effort::Preset;
 use crate::codec::encode::tuning;
-use crate::codec::encode::{Effort, candidates::contexts};
+
 use crate::codec::format::banded::{Banded, bands};
-use crate::codec::format::basis::Basis;
+
 use crate::codec::format::entropy::Writer;
 use crate::codec::format::factor::Factor;
 use crate::codec::format::step::Step;
@@ -25,17 +25,18 @@ pub struct Decomposed<R: Real> {
     preset: Preset,
     factors: Vec<Option<Factor>>,
     columns: Vec<Option<Cow<'static, Tensor<R>>>>,
-    turned: bool,
+
     quantiser: Quantiser<R>,
     /// The energy outside the core.
     dropped: f64,
+    /// The step that the ranks and factors were chosen for.
     planned: f64,
     /// The latest step, and the error that it was found for.
     latest: Cell<(Step, f64)>,
 }
 
 impl<R: Real> Decomposed<R> {
-    /// `energy` is the tensor's.
+    /// `energy` is the sum of the squares of `tensor`.
     pub fn new(tensor: &Tensor<R>, energy: f64, goal: Goal, preset: &Preset) -> Self {
         let plan =
             |plan: Goal| Self::of(Sweep::new(tensor, energy, plan, preset), tensor.shape(), goal, preset);
@@ -45,12 +46,8 @@ impl<R: Real> Decomposed<R> {
         for _ in 0..4 * usize::from(uses("replan")) {
             let (Goal::SquaredError(error), Self { planned, dropped, .. }) = (goal, &found) else { break };
             let real = found.step_for(error).size();
-            let least = if *dropped > 0.2 * error && uses("replan_near_noise") {
-                tuning::REPLAN_NEAR_NOISE
-            } else {
-                tuning::REPLAN
-            };
-            if real > least * planned && *dropped < error {
+
+            if real > tuning::REPLAN * planned && *dropped < error {
                 break;
             }
             found = plan(Goal::Step(
@@ -62,26 +59,13 @@ impl<R: Real> Decomposed<R> {
 
     pub fn of(sweep: Sweep<R>, shape: &[usize], goal: Goal, preset: &Preset) -> Self {
         let Sweep { kinds, runners_up, tensor, energy, factors, columns, dropped, step, planned, .. } = sweep;
-        // Values of one row emphasis little of each other, so a short or steep last axis is coded first.
-        let (ranks, last, before) = (tensor.shape(), shape.len() - 1, shape.len().saturating_sub(2));
-        let is_local = |axis: usize| {
-            matches!(factors[axis], None | Some(Factor::Fixed(Basis::Wavelet | Basis::HalfOctaves)))
-        };
-        let turned = uses("turned")
-            && (ranks[last] as f64)
-                < ranks[before] as f64
-                    * if uses("steep_rows") && is_local(before) && !is_local(last) {
-                        tuning::STEEP_ROWS
-                    } else {
-                        tuning::SHORT_ROWS
-                    };
-        let core = if turned { tensor.turned() } else { tensor.into_owned() };
+
         let allowed = if let Goal::SquaredError(error) = goal {
             Some((error - dropped).max(1e-3 * error))
         } else {
             None
         };
-        let (quantiser, step) = Quantiser::new(core, energy, step, allowed, preset.trellis);
+        let (quantiser, step) = Quantiser::new(tensor.into_owned(), energy, step, allowed, preset.trellis);
         let latest = Cell::new((step, f64::NAN));
         Self {
             kinds,
@@ -90,7 +74,6 @@ impl<R: Real> Decomposed<R> {
             preset: *preset,
             factors,
             columns,
-            turned,
             quantiser,
             dropped,
             planned,
@@ -110,26 +93,21 @@ impl<R: Real> Decomposed<R> {
         !matches!(goal, Goal::SquaredError(error) if self.dropped >= error || self.step_for(error).size() < 0.7 * self.planned)
     }
 
-    /// Its real bits at a step, and its error as the bits that it is worth.
+    /// The rate-distortion cost at a step, in bits: those that it really codes to, plus its error at their price.
     pub fn price(&self, step: Step) -> f64 {
-        let (mut writer, mut rounded) =
-            (Writer::new(), Rounded { preset: Effort::Default.preset(), ..self.rounded(step) });
-        rounded.write(&mut writer);
+        let mut writer = Writer::new();
+        self.rounded(step).write(&mut writer);
         let error = self.dropped + self.quantiser.squared_error(step);
         8.0 * writer.finish().len() as f64 + error / (tuning::BIT_PRICE * step.size() * step.size())
     }
 
     fn rounded(&self, step: Step) -> Rounded<'_, R> {
-        let mut may_shrink: Vec<bool> = self.factors.iter().map(Option::is_some).collect();
-        may_shrink.rotate_right(self.turned.into());
+        let may_shrink: Vec<bool> = self.factors.iter().map(Option::is_some).collect();
+
         let (step, core) = self
             .quantiser
-            .quantise(step, &may_shrink, |ranks| bands(&self.factors, &self.shape, ranks, self.turned));
-        Rounded {
-            model: Banded { step, factors: self.factors.clone(), turned: self.turned, core },
-            preset: &self.preset,
-            from: self,
-        }
+            .quantise(step, &may_shrink, |ranks| bands(&self.factors, &self.shape, ranks, false));
+        Rounded { model: Banded { step, factors: self.factors.clone(), turned: false, core }, from: self }
     }
 
     fn step_for(&self, error: f64) -> Step {
@@ -144,7 +122,6 @@ impl<R: Real> Decomposed<R> {
 
 struct Rounded<'a, R: Real> {
     model: Banded,
-    preset: &'a Preset,
     from: &'a Decomposed<R>,
 }
 
@@ -174,11 +151,10 @@ impl<R: Real> Quantised<R> for Rounded<'_, R> {
             format!("bases {:?} (None is the pyramid), core {:?}", self.from.kinds, self.model.core.shape())
         });
         let bands = self.model.bands(&self.from.shape);
-        let parameters = contexts::choose(
+        let parameters = self.from.preset.contexts(
             &self.model.core,
             &bands,
             self.from.quantiser.rounding == Rounding::Trellis,
-            self.preset,
         );
         self.model.write(writer, &self.from.shape, &bands, parameters);
     }

@@ -16,15 +16,15 @@ const BLOCK: usize = 1024;
 pub enum Rounding {
     /// With the same dead zone everywhere. It only serves the first guess at the step.
     Plain,
-    /// With a wider one among zeros.
+    /// With a dead zone that widens among zeros.
     Adaptive,
-    /// That, and along a trellis.
+    /// The same, by trellis-coded quantisation.
     Trellis,
 }
 
 pub struct Quantiser<R> {
     core: Tensor<R>,
-    /// For each coefficient, how far past half a step it must be to round away from zero.
+    /// The adaptive dead zone: for each coefficient, how far past half a step it must be to round away from zero.
     /// Plain rounding keeps only one block.
     widening: Tensor<f32>,
     /// Keeps the largest coefficient within 30 bits.
@@ -92,7 +92,7 @@ impl<R: Real> Quantiser<R> {
         (quantiser, step)
     }
 
-    /// The coefficients with their widenings, a block at a time.
+    /// The coefficients and their dead zones, a block at a time.
     fn blocks(&self) -> impl Iterator<Item = (&[R], &[f32])> {
         self.core.chunks(BLOCK).zip(self.widening.chunks(BLOCK).cycle())
     }
@@ -142,7 +142,7 @@ impl<R: Real> Quantiser<R> {
             }
             let next = Step::near(secant.after(step.size(), error));
             self.slope.set(secant.slope.clamp(0.2, 2.0));
-            // So short a way is as good as measured, in a core that is large enough to be smooth.
+            // In a large core the error is smooth in the step, so a short extrapolation needs no check.
             let reach = tuning::TRUSTED_WINDOWS * (most - least) * if tried.len() > 1 { 3.0 } else { 1.0 };
             if self.core.len() >= tuning::SMOOTH_CORE && libm::log(error / allowed).abs() < reach {
                 return next.max(self.finest);
@@ -181,6 +181,8 @@ impl<R: Real> Quantiser<R> {
     }
 }
 
+/// The adaptive dead zone of each coefficient.
+///
 /// A value among zeros costs many bits, itself and through its neighbours' contexts, so it must
 /// be larger to be kept. Running off the end of a row into the next only blurs this estimate.
 fn dead_zone_widening<R: Real>(core: &Tensor<R>, step: f64) -> Tensor<f32> {

@@ -1,4 +1,4 @@
-//! The best effort's search: it really codes the models whose estimates came near the first one's.
+//! Codes in full the models whose estimates came near the first one's, and keeps the cheapest.
 
 use super::choice::BasisKind;
 use super::decompose::Decomposed;

@@ -12,13 +12,13 @@ pub struct Sample<R> {
     pub fibres: Tensor<R>,
     /// How many fibres each stands for.
     pub weights: Vec<f32>,
-    pub energies: Vec<f32>,
-    /// How many fibres it has, and how many it was drawn from.
+
+    /// How many fibres it has, without the padding.
     pub count: usize,
-    pub pool: usize,
 }
 
-/// `count` indices out of `n` and the number that each stands for: dense where the energy is.
+/// A stratified sample of `count` indices out of `n`, with the size of each stratum. Low indices hold most of
+/// the energy, so their strata are the smallest.
 fn strata(n: usize, count: usize) -> Vec<(usize, f32)> {
     let edge = |i: usize| i + ((n - count) as f64 * (i as f64 / count as f64).powi(5)) as usize;
     (0..count).map(|i| (edge(i) + i * 7 % (edge(i + 1) - edge(i)), (edge(i + 1) - edge(i)) as f32)).collect()
@@ -80,7 +80,7 @@ fn thin<'a, R: Real>(
 }
 
 impl<R: Real> Sample<R> {
-    /// About `wanted` fibres. The chance of each follows the bits that it will take at this step.
+    /// About `wanted` fibres, by importance sampling: the chance of each follows its bits at this step.
     pub fn draw(
         tensor: &Tensor<R>,
         axis: usize,
@@ -125,10 +125,10 @@ impl<R: Real> Sample<R> {
             let cells = &tensor[i * after..];
             row.iter_mut().zip(&starts).for_each(|(slot, &start)| *slot = cells[start]);
         }
-        let mut energies: Vec<f32> = picked.iter().map(|&fibre| sizes[fibre]).collect();
+
         weights.resize(width, 0.0);
-        energies.resize(width, 0.0);
-        Self { fibres, weights, energies, count: picked.len(), pool: chances.len() }
+
+        Self { fibres, weights, count: picked.len() }
     }
 }
 

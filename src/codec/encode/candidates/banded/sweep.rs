@@ -2,7 +2,7 @@
 //!
 //! The core is taken on exactly the factors that the reader will have, so their error costs a
 //! little compaction and no accuracy. The tensor shrinks to the rank after each axis. Axes on which
-//! wavelets do well wait until the end, when one pyramid on all of them competes with their matrices.
+//! wavelets do well are deferred to the end, when one pyramid on all of them competes with their matrices.
 
 use super::choice::{BasisKind, Choice, choose};
 use super::estimate::bits_of;
@@ -19,7 +19,7 @@ use crate::codec::kernel::Real;
 use crate::codec::tucker::Tensor;
 use std::borrow::Cow;
 
-/// Beside an axis that is too long for a matrix, one of this length joins the pyramid unasked.
+/// Beside an axis that is too long for a matrix, one of this length always joins the pyramid.
 const LONG: usize = 32;
 
 pub struct Sweep<'a, R: Real> {
@@ -84,8 +84,8 @@ impl<'a, R: Real> Sweep<'a, R> {
         }
     }
 
-    /// Whether matrices on the long axes look better than a pyramid. It multiplies only the short ones.
-    pub fn weigh(input: &'a Tensor<R>, goal: Goal, preset: &Preset) -> bool {
+    /// Whether matrices on the long axes look better than a pyramid. Only the short axes are transformed.
+    pub fn prefers_matrices(input: &'a Tensor<R>, goal: Goal, preset: &Preset) -> bool {
         let mut sweep = Self::start(input, input.energy(), goal, preset);
         for (axis, &n) in input.shape().iter().enumerate() {
             let choice = sweep.choose(axis, preset.sampling);
@@ -95,7 +95,7 @@ impl<'a, R: Real> Sweep<'a, R> {
             && sweep.pyramid(0, &mut None).is_none_or(|(gain, _)| gain < tuning::WHOLE_MAP_BIAS)
     }
 
-    /// `energy` is the tensor's.
+    /// `energy` is the sum of the squares of `input`.
     pub fn new(input: &'a Tensor<R>, energy: f64, goal: Goal, preset: &Preset) -> Self {
         let (mut sweep, shape) = (Self::start(input, energy, goal, preset), input.shape());
         if input.len() <= preset.tiny_brick && shape.iter().all(|&n| n <= 2 * LONG) {
@@ -120,14 +120,7 @@ impl<'a, R: Real> Sweep<'a, R> {
                 && shape[axis] >= pyramid::SHORTEST
                 && partners > 0
                 && sweep.deferred.len() < MOST_PYRAMID_AXES;
-            if may_join
-                && choice.gain
-                    <= if choice.kind == BasisKind::Learned && uses("local_beside_learned") {
-                        tuning::LOCAL_BESIDE_LEARNED
-                    } else {
-                        tuning::LOCAL
-                    }
-            {
+            if may_join && choice.gain <= tuning::LOCAL {
                 sweep.deferred.push((axis, choice))
             } else {
                 sweep.apply(axis, choice)
@@ -189,25 +182,7 @@ impl<'a, R: Real> Sweep<'a, R> {
         let wanted =
             least.max(sampling.fibres * (self.tensor.len() / n / 100).min(self.preset.most_percents));
         let sample = Sample::draw(&self.tensor, axis, &self.transformed, sampling, wanted, self.step);
-        let mut choice = choose(&sample, forced, learns, left, self.step, &self.preset);
-        if choice.kind == BasisKind::Learned
-            && !self.deferred.is_empty()
-            && sample.pool < 2 * wanted
-            && uses("pyramid_sample")
-        {
-            // Few wavelets of the deferred axes give too few fibres to learn from.
-            let axes = self.deferred_axes(0);
-            let seen = pyramid::analyse(self.tensor.clone().into_owned(), &axes);
-            let transformed: Vec<bool> = axes.iter().zip(&self.transformed).map(|(a, b)| a | b).collect();
-            choice = choose(
-                &Sample::draw(&seen, axis, &transformed, sampling, wanted, choice.step),
-                forced,
-                learns,
-                left,
-                choice.step,
-                &self.preset,
-            );
-        }
+        let choice = choose(&sample, forced, learns, left, self.step, &self.preset);
         self.step = choice.step;
         choice
     }
@@ -232,22 +207,13 @@ impl<'a, R: Real> Sweep<'a, R> {
         }
     }
 
-    /// Gives an axis its matrix, and tells the deferred ones what the core will now cost.
+    /// Applies an axis's matrix, and updates the deferred axes' estimates to the new core.
     fn apply(&mut self, axis: usize, mut choice: Choice) {
-        let (mut projection, preset) = (self.project(axis, &choice), self.preset);
+        let mut projection = self.project(axis, &choice);
         // A sample can miss a strong fibre, such as a pure tone, and so cut the rank too low.
         let missed = (projection.dropped - choice.dropped) / choice.error;
-        let denser = if missed > 1.0 && uses("densest_sample") {
-            Sampling::DENSEST
-        } else if missed > 0.2 && uses("denser_sample") {
-            Sampling::DENSER
-        } else if choice.is_noise_limited && uses("noise_limited_sample") {
-            Sampling { fibres: 24, ..preset.sampling }
-        } else {
-            preset.sampling
-        };
-        if preset.sampling.fibres < denser.fibres {
-            choice = self.choose(axis, denser);
+        if missed > 0.2 && self.preset.sampling.fibres < Sampling::DENSER.fibres && uses("denser_sample") {
+            choice = self.choose(axis, Sampling::DENSER);
             projection = self.project(axis, &choice);
         }
         for (_, other) in &mut self.deferred {
@@ -275,14 +241,12 @@ impl<'a, R: Real> Sweep<'a, R> {
         let (_, last) = self.deferred.last()?;
         let core = pyramid::analyse(self.tensor.clone().into_owned(), &self.deferred_axes(first));
         let bits = self.bits_apart(&core, &self.deferred[..first], last.planned);
-        let bias = tuning::PYRAMID_BIAS
-            + tuning::SPARSE_PYRAMID_BIAS
-                / if uses("sparse_pyramid_bias") { 1.0 + 4.0 * bits / core.len() as f64 } else { 2.0 };
+
         let gain = |wavelet_bits: f64| {
             self.deferred[first..].iter().fold(wavelet_bits, |bits, (_, choice)| bits / choice.gain)
-                / (bias * bits)
+                / (tuning::PYRAMID_BIAS * bits)
         };
-        // A sample is too rough to unbiased a close race.
+        // A sample is too rough to decide between estimates that are this close.
         if wavelet_bits.is_none()
             && uses("close_race")
             && (1.0 / self.preset.close_race..self.preset.close_race).contains(&gain(last.wavelet_bits))

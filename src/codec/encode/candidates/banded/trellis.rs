@@ -51,7 +51,7 @@ struct Row {
     choices: Shorts,
 }
 
-/// Quantises `core` in units of `unit`. `widening` prices a size.
+/// Quantises `core` in units of `unit`. `widening`, the adaptive dead zone, shrinks each size toward zero.
 pub fn quantise<R: Real>(core: &Tensor<R>, widening: &[f32], bands: &Bands, unit: f64) -> Tensor<i32> {
     let (mut integers, mut rows) = (Tensor::zeroed(core.shape()), Buffer::<Row>::scratch(WINDOW));
     let scale = R::of(1.0 / unit);
