@@ -20,6 +20,7 @@ from typing import Any
 
 import h5py
 import hdf5plugin
+import lossless
 import numpy as np
 
 TUCKER = 41966
@@ -44,6 +45,8 @@ class Field:
     chunks: tuple[int, ...]
     span: float
     levels: Sequence[int]
+    # The type that it was stored in.
+    dtype: np.dtype
 
 
 @dataclass
@@ -77,7 +80,7 @@ def note(text: str) -> None:
 
 
 def generated(edge: int) -> Iterator[tuple[str, np.ndarray]]:
-    """Fields from smooth to rough, and one with sharp edges."""
+    """Fields from smooth to rough, one with sharp edges, and one of whole numbers."""
     random = np.random.default_rng(0)
     wavenumber = np.sqrt(sum(k**2 for k in np.ix_(*[np.fft.fftfreq(edge, 1 / edge)] * 3))).clip(min=2)
 
@@ -89,6 +92,7 @@ def generated(edge: int) -> Iterator[tuple[str, np.ndarray]]:
     yield "smooth eddies", eddies
     yield "rough eddies", noise(kolmogorov)
     yield "fronts", np.tanh(20 * eddies / eddies.std())
+    yield "counts", random.poisson(200 * np.exp(eddies / eddies.std())).astype("i4")
 
 
 def stored(paths: Iterable[Path]) -> Iterator[tuple[str, np.ndarray]]:
@@ -128,7 +132,8 @@ def prepare(arrays: Iterable[tuple[str, np.ndarray]], edge: int) -> Iterator[Fie
         if span == 0:
             note(f"Skipping {name}: it is constant")
         else:
-            yield Field(name, values, chunks, span, DECIBELS_OF_BYTES if array.itemsize == 1 else DECIBELS)
+            levels = DECIBELS_OF_BYTES if array.itemsize == 1 else DECIBELS
+            yield Field(name, values, chunks, span, levels, array.dtype)
 
 
 def arguments(field: Field, codec: Any, most_axes: int) -> Filter:
@@ -287,6 +292,19 @@ def report_sizes(title: str, level: str, matches: Sequence[Match]) -> None:
     print(f"A peer wins {len(losses)} of {len(cases)} cases{': ' if losses else ''}{', '.join(losses)}.\n")
 
 
+def report_lossless(fields: Sequence[Field]) -> None:
+    print("## Lossless size of integers\n\nh5z-tucker's bytes over the peer's.\n")
+    rows, ratios = [], [list[float]() for _ in lossless.PEERS]
+    for field in fields:
+        ours, peers = lossless.sizes(field.values.astype(field.dtype), field.chunks)
+        for column, size in zip(ratios, peers, strict=True):
+            column += [ours / size] if size else []
+        cells = [bold_if(size < ours, f"{ours / size:.2f}") if size else "" for size in peers]
+        rows.append([field.name, f"{8 * ours / field.values.size:.3f}", *cells])
+    means = [f"{geometric_mean(column):.2f}" if column else "" for column in ratios]
+    table(["Field", "Bits per value", *lossless.PEERS], [*rows, ["Geometric mean", "", *means]])
+
+
 def mean_speed(speeds: Iterable[Sequence[float]]) -> list[float]:
     return [geometric_mean(column) for column in zip(*speeds, strict=True)]
 
@@ -299,7 +317,9 @@ def report_speeds(matches: Sequence[Match]) -> None:
         ratios = mean_speed(np.divide(match.our_speed, match.their_speed).tolist() for match in group)
         return " / ".join(bold_if(ratio < 1, f"{ratio:.2f}×") for ratio in ratios)
 
-    print("## Speed at equal RMSE\n\nWriting / reading, as the geometric mean over the qualities: h5z-tucker's")
+    print(
+        "## Speed at equal RMSE\n\nWriting / reading, as the geometric mean over the qualities: h5z-tucker's"
+    )
     print("millions of values a second, and its speed over each peer's. Bold marks a peer that is faster.\n")
     fields = grouped(matches, lambda match: id(match.field))
     rows = [
@@ -368,10 +388,12 @@ def main() -> None:
 
     at_rmse: list[Match] = []
     at_max_error: list[Match] = []
+    integers: list[Field] = []
     for field in prepare(stored(args.files) if args.files else generated(args.size), args.chunk):
         note(f"Measuring {field.name}: {field.values.dtype} {field.values.shape} in chunks of {field.chunks}")
         at_rmse += match_rmse(field, OPTIONS[args.option])
         at_max_error += match_max_error(field, OPTIONS[args.option])
+        integers += [field] if field.dtype.kind in "iu" else []
     if not (at_rmse and at_max_error):
         sys.exit("There is nothing to compare.")
 
@@ -379,6 +401,8 @@ def main() -> None:
     print(f"Chunks of up to {args.chunk}³ values; h5z-tucker's option is `{args.option}`.\n")
     report_sizes("Size at equal RMSE", "Range / RMSE, about", at_rmse)
     report_sizes("Size at equal maximum error", "Bound / range", at_max_error)
+    if integers:
+        report_lossless(integers)
     report_speeds(at_rmse)
     if args.plot:
         plot(at_rmse, args.plot)

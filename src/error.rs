@@ -12,7 +12,7 @@ pub enum Error {
     Damaged(&'static str),
     /// The stream needs a later release.
     #[error(
-        "this stream is in h5z-tucker format {0}, and this release reads formats 1 and 2: upgrade h5z-tucker"
+        "this stream is in h5z-tucker format {0}, and this release reads formats 1 to 3: upgrade h5z-tucker"
     )]
     TooNew(u8),
     /// The result does not fit in memory.

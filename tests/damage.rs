@@ -25,16 +25,16 @@ const FORMAT_1: [&str; 15] = [
 ];
 /// A damaged length can make a valid stream of a far larger array, which is only slow.
 const MOST_CELLS: usize = 1 << 15;
-/// Format 2's streams up to this size are damaged behind a right checksum too.
+/// Streams of formats 2 and 3 up to this size are damaged behind a right checksum too.
 const SMALL: usize = 700;
 
-/// The names and bytes of [`FORMAT_1`], and of every stream of format 2 with at most `most` bytes.
+/// The names and bytes of [`FORMAT_1`], and of every stream of a later format with at most `most` bytes.
 fn streams(most: usize) -> Vec<(String, Vec<u8>)> {
     let names = include_str!("frozen/manifest.tsv").lines().filter_map(|line| line.split_once(".tucker\t"));
     let mut all = Vec::new();
     for (name, _) in names {
         let stream = frozen(&format!("{name}.tucker"));
-        if FORMAT_1.contains(&name) || (name.starts_with("2_") && stream.len() <= most) {
+        if FORMAT_1.contains(&name) || (matches!(name.get(..2), Some("2_" | "3_")) && stream.len() <= most) {
             all.push((name.to_string(), stream));
         }
     }

@@ -53,6 +53,38 @@ proptest! {
     }
 }
 
+proptest! {
+    #![proptest_config(Config { cases: 60, rng_seed: RngSeed::Fixed(3), failure_persistence: None, ..Config::default() })]
+
+    #[test]
+    fn a_size_target_is_filled_unless_the_result_is_exact(
+        (element, variant, seed) in (0..11usize, prop::sample::select(&[0, 1, 3][..]), any::<u64>()),
+        (size, offset, roughness, share) in (0.3..1.0f64, prop_oneof![Just(0.0), Just(0.4)], -12.0..0.0f64, 0.1..1.0f64),
+    ) {
+        let element = TYPES[element];
+        let top = if element.is_float() { 1e4 } else { 2f64.powi(8 * element.size() as i32 - 1) };
+        let values = Vec::from_iter(field(&SHAPE, 10f64.powf(roughness), seed).iter().map(|value| offset * top + 0.2 * (2.0 + value) * top.powf(size)));
+        let exact = check_values(element, &SHAPE, &values, &Settings::new(Target::Lossless)).stream.len();
+        let budget = (share * exact as f64).max(1000.0);
+        let stream = check_values(element, &SHAPE, &values, &settings(Target::Bits(8.0 * budget / values.len() as f64), variant)).stream;
+        let is_exact = common::decode(&stream).unwrap() == to_bytes(element, &values);
+        prop_assert!(is_exact || stream.len() as f64 >= 0.95 * budget, "{} of {budget} bytes", stream.len());
+    }
+
+    #[test]
+    fn sparse_counts_keep_their_total_in_no_more_than_their_exact_bytes(
+        (element, rate, seed) in (prop::sample::select(&[U16, I32, F32][..]), -2.5..0.0f64, any::<u64>()),
+        (mode, error, keep_zeros) in (1..4usize, 0.5..4.0f64, any::<bool>()),
+    ) {
+        let count = |cell: usize| (f64::ln(0.5 + 0.5 * noise(seed, cell)) / (rate - 0.5)).floor().min(50.0);
+        let values = Vec::from_iter((0..SHAPE.iter().product()).map(count));
+        let mut settings = Settings::new([Target::Rmse(error), Target::Psnr(10.0 * error), Target::MaxError(error)][mode - 1]);
+        settings.keep_zeros = keep_zeros;
+        let [lossy, exact] = [settings, Settings::new(Target::Lossless)].map(|settings| check_values(element, &SHAPE, &values, &settings).stream.len());
+        prop_assert!(lossy <= exact + exact / 50, "{lossy} bytes, and {exact} exact");
+    }
+}
+
 const SHAPE: [usize; 3] = [12, 20, 24];
 
 fn mapped(roughness: f64, change: impl Fn(usize, f64) -> f64) -> Vec<f64> {
@@ -291,6 +323,23 @@ fn a_target_near_the_size_of_the_field_takes_few_bytes() {
             check_values(F32, &shape, &values, &settings(target, variant)).stream.len() < 250,
             "{target:?}"
         );
+    }
+}
+
+#[test]
+fn a_skewed_density_keeps_its_mass_and_still_shrinks() {
+    let values = mapped(0.0, |_, value| (12.0 * value).exp());
+    for decibels in [20.0, 40.0, 60.0] {
+        assert!(check_values(F32, &SHAPE, &values, &Settings::new(Target::Psnr(decibels))).stream.len() < values.len() / 4);
+    }
+}
+
+#[test]
+fn lossless_whole_numbers_beat_pco_and_keep_every_bit() {
+    for element in TYPES {
+        let spoilt = |cell: usize, value: f64| [-0.0, f64::NAN, -99.0].get(cell % 997).copied().unwrap_or((60.0 + 60.0 * value).round());
+        let [modelled, pco] = [0, 1].map(|variant| check_values(element, &SHAPE, &mapped(0.005, spoilt), &settings(Target::Lossless, variant)).stream);
+        assert!(modelled.len() < pco.len() && modelled[0] >> 4 == 2, "{element:?}");
     }
 }
 

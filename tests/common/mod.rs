@@ -175,6 +175,12 @@ pub fn check(bytes: &[u8], layout: &Layout, settings: &Settings, hidden: &[f64])
         let bias = measured.iter().map(|(before, after)| (after.0 - before.0) / spread).sum::<f64>() / count;
         assert!(bias.abs() <= (3.0 / count.sqrt()).max(0.02), "the mean error is {bias} of the RMSE");
     }
+    if !settings.stable && !matches!(settings.target, Target::Bits(_)) {
+        let unit = low.0.abs().max(high.0.abs()).max(f64::MIN_POSITIVE);
+        let signed = measured.iter().zip(&errors).map(|((before, after), error)| if after < before { -error } else { *error });
+        let (drift, total): (f64, f64) = (signed.map(|error| error / unit).sum(), originals().map(|value| value.0.abs() / unit).sum());
+        assert!(drift.abs() <= 0.005 * total, "the total drifted by {}", drift / total);
+    }
     let (error, allowed) = match settings.target {
         Target::MaxRelativeError(share) => {
             let sizes = originals().map(|value| value.0.abs().max(settings.floor.unwrap_or(0.0)));

@@ -62,6 +62,12 @@ FORMAT_2 = {
 }
 
 
+FORMAT_3 = {
+    *(f"lattice {kind}" for kind in ("of multiples", "with half steps", "of whole numbers")),
+    *("ranks in series", "ranks in lanes"),
+}
+
+
 def check(name, values):
     row = MANIFEST[name]
     assert ("complex32" if values.dtype.names else values.dtype.name) == row["type"]
@@ -88,11 +94,12 @@ def test_the_reference_reader_gives_the_same_bits(name):
 
 
 def test_the_streams_use_every_feature():
-    shown = {1: set(), 2: set()}
+    shown = {1: set(), 2: set(), 3: set()}
     for name in STREAMS:
         shown[(FROZEN / name).read_bytes()[0] >> 4] |= shown_by(name)
     assert shown[1] == FORMAT_1
     assert FORMAT_2 <= shown[2] <= FORMAT_1 | FORMAT_2
+    assert shown[3] - FORMAT_1 - FORMAT_2 == FORMAT_3
 
 
 @pytest.mark.parametrize("cpu", CPUS)
@@ -124,7 +131,7 @@ def test_the_reference_reader_reads_the_chunks_of_the_files(name):
 
 
 def test_a_future_version_is_refused_by_name(capfd, tmp_path):
-    cause = "h5z-tucker format 15, and this release reads formats 1 and 2"
+    cause = "h5z-tucker format 15, and this release reads formats 1 to 3"
     with pytest.raises(OSError, match="filter returned failure"):
         read(FROZEN / "version_15.h5")
     assert cause in capfd.readouterr().err

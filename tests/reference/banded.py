@@ -6,8 +6,8 @@ import math
 import numpy as np
 
 from .bands import Axis, boxes
+from .coefficients import read_coefficients
 from .factors import LIFTS, read_factor
-from .fields import read_field
 from .products import fma, multiply_out
 from .range_decoder import RangeDecoder
 from .symbols import SymbolModel
@@ -35,7 +35,7 @@ def read_banded(decoder: RangeDecoder, shape: tuple[int, ...], real: np.dtype, u
     if decoder.bits(1):
         used.add("turned")
         order.insert(0, order.pop())
-    integers = read_field(
+    integers = read_coefficients(
         decoder, [axes[axis] for axis in order], np.zeros(lengths, bool).transpose(order), used
     )
     core = integers.transpose(np.argsort(order)).astype(real) * real.type(step)

@@ -23,13 +23,16 @@ def read_brick(data: bytes, before: np.ndarray, used: set[str]) -> np.ndarray:
 
     cursor = Cursor(data)
     flags = cursor.byte()
+    on_lattice = flags & 0x47 in (0x40, 0x41)
+    flags += 6 * on_lattice
     used.add(f"{KINDS[flags & 7]} brick")
     masks = read_masks(Cursor(cursor.sized()), old, used) if flags & 0x08 else []
     if flags & 7 < 3:
         cells = read_exact(flags & 7, cursor.rest, old.dtype, old.size).reshape(old.shape)
     else:
         covered = np.any([np.zeros(old.shape, bool), *(marked for marked, _ in masks)], axis=0)
-        cells = to_element(read_lossy(flags, RangeDecoder(cursor.rest), old.dtype, covered, used), old.dtype)
+        numbers = read_lossy(flags, on_lattice, RangeDecoder(cursor.rest), old.dtype, covered, used)
+        cells = to_element(numbers, old.dtype)
     for marked, values in masks:
         cells[marked] = old[marked] if values is None else values
     return np.moveaxis(cells, -1, moved).reshape(before.shape)

@@ -18,7 +18,7 @@ def decode(stream: bytes, used: set[str]) -> np.ndarray:
         raise ValueError("the checksum is wrong")
     cursor = Cursor(stream[:-4])
     version, element = divmod(cursor.byte(), 16)
-    if version not in (1, 2):
+    if version not in (1, 2, 3):
         raise ValueError(f"this is format {version}")
     flags = cursor.byte()
     shape = [cursor.varint() for _ in range(flags & 0x3F)]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .bands import Axis
-from .fields import Field, read_field
+from .coefficients import CoefficientArray, read_coefficients
 from .range_decoder import RangeDecoder
 from .symbols import wrap
 
@@ -33,13 +33,13 @@ def read_counts(decoder: RangeDecoder, covered: np.ndarray, used: set[str]) -> n
     axes = [Axis("spatial", n) for n in covered.shape]
     if not decoder.bits(1):
         used.add("plain corrections")
-        return read_field(decoder, axes, covered, used)
+        return read_coefficients(decoder, axes, covered, used)
     least, table, weights = decoder.signed(2), stages(covered.shape, covered.size), {}
     for name, (_, distances) in table.items():
         f = min(decoder.unsigned(0), 10)
         weights[name] = [decoder.signed(max(f - 3, 0)) << 10 - f for _ in range(len(distances) + 1)]
-    field = Field(decoder, axes, covered, used)
-    m, signs, y = field.values.tolist(), iter(field.read_signs(decoder.unsigned(8))), []
+    array = CoefficientArray(decoder, axes, covered, used)
+    m, signs, y = array.values.tolist(), iter(array.read_signs(decoder.unsigned(8))), []
     for name, (cells, distances) in table.items():
         used.add(f"predicted {name}")
         *taps, constant = weights[name]

@@ -9,7 +9,7 @@ class Cursor:
 
     def take(self, count: int) -> bytes:
         if count > len(self.rest):
-            raise ValueError("a field runs past the end")
+            raise ValueError("a array runs past the end")
         taken, self.rest = self.rest[:count], self.rest[count:]
         return taken
 

@@ -6,9 +6,10 @@ import numpy as np
 
 from .banded import read_banded
 from .corrections import read_counts
-from .finish import Curve, clamp, read_pair, read_sides
 from .first import corrections as first_corrections
 from .first.compact import read_compact
+from .lattice import Lattice, read_ranked_counts
+from .output import Curve, clamp, read_pair, read_sign_map
 from .progressive import read_progressive
 from .range_decoder import RangeDecoder
 from .restoration import Restoration
@@ -22,7 +23,7 @@ def read_distance(decoder: RangeDecoder) -> int:
 
 
 def read_lossy(
-    flags: int, decoder: RangeDecoder, dtype: np.dtype, covered: np.ndarray, used: set[str]
+    flags: int, on_lattice: bool, decoder: RangeDecoder, dtype: np.dtype, covered: np.ndarray, used: set[str]
 ) -> np.ndarray:
     """The values in f64, in the shape of `covered`."""
     model, shape, of_format_1 = KINDS[flags & 7], covered.shape, flags & 7 < 6
@@ -59,6 +60,7 @@ def read_lossy(
             used.add("sides after a curve" if curve else "sides")
             nearest = read_pair(decoder, dtype)
 
+    lattice = Lattice(decoder, dtype.kind == "f" or curve is not None, used) if on_lattice else None
     limits, x = ((low - under) * unit, (high + over) * unit), np.full(shape, (offset + shift) * unit)
     if model != "flat":
         real = np.dtype("f8" if flags & 0x80 else "f4")
@@ -70,18 +72,23 @@ def read_lossy(
         x = clamp((restoration.apply(t) if restoration else t).astype("f8") * unit + x, *limits)
     elif not of_format_1:
         used.add("no model")
+    fractions = (x - np.rint(x)).astype("f4") if lattice and model != "flat" else None
     if whole:
         used.add("whole numbers")
         x = np.rint(x)
     if flags & 0x40:
         step = decoder.unsigned(11) / (256 if of_format_1 else 32) * unit
-        counts = (first_corrections.read_counts if of_format_1 else read_counts)(decoder, covered, used)
+        if fractions is not None:
+            counts = read_ranked_counts(decoder, covered, fractions, used)
+        else:
+            counts = (first_corrections.read_counts if of_format_1 else read_counts)(decoder, covered, used)
         x = clamp(x + counts * step, *limits)
     elif model == "flat":
         x = clamp(x, *limits)
 
-    y = curve.apply(x) if curve else x
+    y = lattice.apply(x) if lattice else x
+    y = curve.apply(y) if curve else y
     if nearest:
-        side = read_sides(decoder, x, unit, covered, used)
+        side = read_sign_map(decoder, x, unit, covered, used)
         y = np.where(side, clamp(y, -math.inf, nearest[0]), clamp(y, nearest[1], math.inf))
     return y

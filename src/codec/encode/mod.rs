@@ -27,6 +27,8 @@ mod rate_control;
 mod settings;
 mod source;
 mod stable;
+#[cfg(test)]
+mod tests;
 mod tuning;
 mod verify;
 

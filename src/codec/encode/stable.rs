@@ -47,7 +47,8 @@ impl Points {
             Bound::Each(each) => (2.0 * each.floor() + 1.0, None),
             _ => return None,
         };
-        let lattice = Lattice::new(step.min(1e300), element, curve.is_some());
+        // A subnormal step cannot be sent. With none, every value stays.
+let lattice = Lattice::new(if step < f64::MIN_POSITIVE { 0.0 } else { step.min(1e300) }, element, curve.is_some());
         let mut points = Self { element, bound, lattice, curve, beside_zero: None };
         let mut half = [0.5];
         points.values(&mut half, &[1.0]);

@@ -1,12 +1,12 @@
-"""The section "Fields": the walk over bands, and the expected magnitudes, in the document's letters."""
+"""The section "Coefficient arrays": the walk over bands, and the expected magnitudes, in the document's letters."""
 
 import numpy as np
 
 from .bands import Axis, Band, make_bands
+from .parameters import ContextParameters
 from .products import fma
 from .range_decoder import RangeDecoder, bit_models
 from .rows import FLOOR, RowReader
-from .style import Style
 from .symbols import f32
 
 NEXT_STATE = np.array([0, 5, 1, 6, 2, 4, 3, 7])
@@ -28,15 +28,23 @@ def follow(mean: np.ndarray | None, share: float, x: np.ndarray) -> np.ndarray:
     return x if mean is None else fma(f32(share), x, (1 - f32(share)) * mean)
 
 
-class Field:
-    """Reads a style and magnitudes. `values` are then the absolute values, in C order."""
+class CoefficientArray:
+    """Reads the context parameters and magnitudes. `values` are then the absolute values, in C order."""
 
-    def __init__(self, decoder: RangeDecoder, axes: list[Axis], skipped: np.ndarray, used: set[str]) -> None:
+    def __init__(
+        self,
+        decoder: RangeDecoder,
+        axes: list[Axis],
+        skipped: np.ndarray,
+        used: set[str],
+        fractions: np.ndarray | None = None,
+    ) -> None:
+        self.fractions = None if fractions is None else fractions.ravel()
         kept = [axis for axis, n in zip(axes, skipped.shape, strict=True) if n > 1]
         self.axes, self.decoder, self.used = kept or [Axis("spectral", 1)], decoder, used
         bands = make_bands(np.atleast_1d(np.arange(skipped.size).reshape(skipped.shape).squeeze()), self.axes)
-        self.style = Style(decoder, self.axes, len(bands), used)
-        self.reader = RowReader(decoder, self.style, len(self.axes), used)
+        self.parameters = ContextParameters(decoder, self.axes, len(bands), used)
+        self.reader = RowReader(decoder, self.parameters, len(self.axes), used)
         # Place -1 is that of a cell that does not exist.
         self.values, self.active = np.zeros(skipped.size, int), np.append(~skipped.ravel(), False)
         if skipped.any():
@@ -50,7 +58,7 @@ class Field:
                 done.append(band)
 
     def read_signs(self, count: int) -> list[int]:
-        words = [state % 2**16 for state in self.decoder.lanes.states] if self.style.in_lanes else []
+        words = [state % 2**16 for state in self.decoder.lanes.states] if self.parameters.in_lanes else []
         words += [self.decoder.bits(min(count - start, 16)) for start in range(16 * len(words), count, 16)]
         return [words[i // 16] >> i % 16 & 1 for i in range(count)]
 
@@ -86,11 +94,11 @@ class Field:
                 if term in sources
             )
             T, B = (
-                f32(sum(self.style.w[term] for term in sources)),
+                f32(sum(self.parameters.w[term] for term in sources)),
                 np.zeros((band.cells.shape[-2], band.width), f32),
             )
             for term, source in sources.items():
-                B = fma(f32(self.style.w[term]) / T, source, B)
+                B = fma(f32(self.parameters.w[term]) / T, source, B)
             M, N, F = self.read_plane(band, band.cells[plane], T, B, states)
             band.V[plane], P, G = near(N), follow(P, 0.5, M), follow(G, 0.5, far(F))
             band.L[plane] = follow(sources.get(6), 1 / (len(siblings) + 1), band.V[plane])
@@ -98,7 +106,7 @@ class Field:
     def read_plane(
         self, band: Band, cells: np.ndarray, T: np.float32, B: np.ndarray, states: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        w, columns = self.style.w, cells.shape[1]
+        w, columns = self.parameters.w, cells.shape[1]
         quick, slow = (0.625, 0.5) if len(self.axes) > 1 else (0.25, 0.0625)
         M, N, F = np.zeros((3, *B.shape), f32)
         Q = U = Y = None
@@ -114,15 +122,19 @@ class Field:
                     total = fma(f32(w[term]) * z, source, total)
                 trend = fma(0.75, (U + f32(0.125)) / (Y + f32(0.125)), np.full(band.width, 0.25, f32))
                 expected = fma(T * z * B[r], trend, total)
+            if self.fractions is not None:
+                margin, spread = f32(0.5) - abs(self.fractions[places]), expected + f32(0.125)
+                nearness, large = spread / (margin + spread), expected * expected / (expected + f32(3))
+                expected, states = fma(f32(0.375), nearness * nearness, large), (margin < 0.25).astype(int)
             row = (
                 self.reader.read_later(active, expected, states)
                 if r or T
-                else self.reader.read_first(active, expected)
+                else self.reader.read_first(active, expected, states)
             )
-            if self.style.trellis:
+            if self.parameters.trellis:
                 row, states[:] = 2 * row - (states % 2) * (row > 0), NEXT_STATE[states] ^ 2 * (row % 2)
             self.values[places[active]] = row[active]
-            sizes = row.astype(f32) * f32(0.5 if self.style.trellis else 1) + FLOOR
+            sizes = row.astype(f32) * f32(0.5 if self.parameters.trellis else 1) + FLOOR
             M[r] = np.where(active, sizes, np.clip(expected, FLOOR, f32(2**31)))
             M[r, columns:] = M[r, columns - 1]
             N[r], F[r] = (M[r], M[r]) if band.folded else (near(M[r]), far(M[r]))
@@ -130,9 +142,11 @@ class Field:
         return M, N, F
 
 
-def read_field(decoder: RangeDecoder, axes: list[Axis], skipped: np.ndarray, used: set[str]) -> np.ndarray:
+def read_coefficients(
+    decoder: RangeDecoder, axes: list[Axis], skipped: np.ndarray, used: set[str]
+) -> np.ndarray:
     """An array of the shape of `skipped`."""
-    field = Field(decoder, axes, skipped, used)
-    nonzero = np.flatnonzero(field.values)
-    field.values[nonzero] *= 1 - 2 * np.array(field.read_signs(len(nonzero)), int)
-    return field.values.reshape(skipped.shape)
+    array = CoefficientArray(decoder, axes, skipped, used)
+    nonzero = np.flatnonzero(array.values)
+    array.values[nonzero] *= 1 - 2 * np.array(array.read_signs(len(nonzero)), int)
+    return array.values.reshape(skipped.shape)

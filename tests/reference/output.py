@@ -1,4 +1,4 @@
-"""The section "Curve and sides"."""
+"""The section "Curve and sign map"."""
 
 import math
 
@@ -56,7 +56,7 @@ class Curve:
         return clamp(x, self.lowest, self.highest)
 
 
-def read_sides(
+def read_sign_map(
     decoder: RangeDecoder, x: np.ndarray, unit: float, covered: np.ndarray, used: set[str]
 ) -> np.ndarray:
     reach, models = decoder.unsigned(3), bit_models(256)

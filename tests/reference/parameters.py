@@ -1,4 +1,4 @@
-"""The section "Style"."""
+"""The section "Context parameters"."""
 
 from .bands import Axis
 from .range_decoder import RangeDecoder
@@ -20,7 +20,7 @@ def usual_codes(characters: list[str]) -> tuple[int, list[int]]:
     return next((line, codes) for line, (fits, codes) in enumerate(lines, 1) if fits)
 
 
-class Style:
+class ContextParameters:
     def __init__(self, decoder: RangeDecoder, axes: list[Axis], bands: int, used: set[str]) -> None:
         characters, rank = [axis.character for axis in axes], len(axes)
         self.trellis, plain = decoder.bits(1), decoder.bits(1)
