@@ -87,3 +87,16 @@ fn booleans_are_exact_under_any_target() {
     let stream = compress_bytes(&flags, &layout, &Settings::new(Target::MaxError(5.0))).unwrap();
     assert!(inspect(&stream).unwrap() == layout && decode(&stream).unwrap() == flags);
 }
+
+#[test]
+fn a_size_target_gives_a_constant_part_s_bytes_to_the_other() {
+    let layout = h5z_tucker::Layout::new(h5z_tucker::ElementType::ComplexF32, &[8, 40, 48]).unwrap();
+    for part in 0..2 {
+        let pair = |value: f64| if part == 0 { [value, 0.0] } else { [2.5, value] };
+        let values = Vec::from_iter(common::field(layout.shape(), 0.01, 1).into_iter().flat_map(pair));
+        let bytes = common::to_bytes(h5z_tucker::ElementType::F32, &values);
+        let stream =
+            h5z_tucker::compress_bytes(&bytes, &layout, &common::settings(Target::Bits(4.0), 0)).unwrap();
+        assert!((0.95..=1.0).contains(&(2.0 * stream.len() as f64 / layout.count() as f64)));
+    }
+}

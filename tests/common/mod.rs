@@ -177,8 +177,12 @@ pub fn check(bytes: &[u8], layout: &Layout, settings: &Settings, hidden: &[f64])
     }
     if !settings.stable && !matches!(settings.target, Target::Bits(_)) {
         let unit = low.0.abs().max(high.0.abs()).max(f64::MIN_POSITIVE);
-        let signed = measured.iter().zip(&errors).map(|((before, after), error)| if after < before { -error } else { *error });
-        let (drift, total): (f64, f64) = (signed.map(|error| error / unit).sum(), originals().map(|value| value.0.abs() / unit).sum());
+        let signed = measured
+            .iter()
+            .zip(&errors)
+            .map(|((before, after), error)| if after < before { -error } else { *error });
+        let (drift, total): (f64, f64) =
+            (signed.map(|error| error / unit).sum(), originals().map(|value| value.0.abs() / unit).sum());
         assert!(drift.abs() <= 0.005 * total, "the total drifted by {}", drift / total);
     }
     let (error, allowed) = match settings.target {

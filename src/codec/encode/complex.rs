@@ -1,6 +1,8 @@
 //! Complex values as two planes of real ones, under targets that together bound the error's modulus.
 
+use super::analyse::summary::Summary;
 use super::settings::{Settings, Target};
+use super::source::Source;
 use crate::codec::array::{Layout, Number, with_element};
 use crate::codec::format::Parts;
 use crate::error::Result;
@@ -24,7 +26,10 @@ pub fn encode_complex(
     let plane = layout.part();
     let (values, missing) = split(bytes, &plane, settings.mark(&plane));
     let [real, imaginary] = [0, 1].map(|index| {
-        encode(&values[usize::from(index)], &plane, &settings.for_plane(layout, index), Some(index))
+        let has_both_shares = matches!(settings.target, Target::Bits(_))
+            && is_constant(&values[usize::from(1 - index)], &plane);
+        let settings = Settings { has_both_shares, ..settings.for_plane(layout, index) };
+        encode(&values[usize::from(index)], &plane, &settings, Some(index))
     });
     let missing = match missing[0].len() / plane.element().size() {
         0 => Vec::new(),
@@ -77,6 +82,12 @@ impl Settings {
     fn mark(&self, plane: &Layout) -> f64 {
         plane.element().value_of(plane.element().bits_of(self.missing.unwrap_or(f64::NAN)))
     }
+}
+
+/// Whether a plane holds one value, apart from its missing cells.
+fn is_constant(bytes: &[u8], layout: &Layout) -> bool {
+    let summary = Summary::of(&Source { layout, bytes, history: None }.line(), &[]);
+    summary.low >= summary.high
 }
 
 fn is_missing([real, imaginary]: [f64; 2], mark: f64) -> bool {

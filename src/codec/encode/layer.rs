@@ -154,6 +154,7 @@ impl Plan<'_> {
             && source.history.is_none_or(|history| history.iter().all(|flags| flags & SPENT == 0));
         Some(match (settings.target, bound) {
             (Target::Bits(bits), _) => {
+                let bits = if settings.has_both_shares { 2.0 * bits } else { bits };
                 let budget = self.paid.saturating_add((bits * survey.whole.count as f64 / 8.0) as usize);
                 let half_range = 0.5 * survey.whole.high - 0.5 * survey.whole.low;
                 size::search(budget, bits, half_range, settings.progressive, |bound, share| {

@@ -101,6 +101,8 @@ pub struct Settings {
     /// With `stable`: a value that is off the lattice stays as it is, so every bit comes back.
     #[doc(hidden)]
     pub unchanged: bool,
+    /// In a plane of complex values whose other plane is constant: a size target has both planes' bytes.
+    pub(crate) has_both_shares: bool,
 }
 
 impl Settings {
@@ -143,6 +145,7 @@ impl Settings {
             valid: None,
             stable: false,
             unchanged: false,
+            has_both_shares: false,
         }
     }
 }

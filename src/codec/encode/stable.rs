@@ -48,7 +48,11 @@ impl Points {
             _ => return None,
         };
         // A subnormal step cannot be sent. With none, every value stays.
-let lattice = Lattice::new(if step < f64::MIN_POSITIVE { 0.0 } else { step.min(1e300) }, element, curve.is_some());
+        let lattice = Lattice::new(
+            if step < f64::MIN_POSITIVE { 0.0 } else { step.min(1e300) },
+            element,
+            curve.is_some(),
+        );
         let mut points = Self { element, bound, lattice, curve, beside_zero: None };
         let mut half = [0.5];
         points.values(&mut half, &[1.0]);

@@ -5,9 +5,10 @@
 
 /// The octaves by which the dead zone's square exceeds the squared error of a coded coefficient.
 pub const DEAD_OCTAVES: f64 = 2.5;
-/// Error that no step changes gets this margin: a box that is short of it would have to code noise.
+
+/// Without a trial encode, the error that no step changes gets this margin: a box that is short of it would
+/// have to code noise. It also gets the error of this many coded coefficients, which is worth a few bytes.
 pub const NOISE_MARGIN: f64 = 1.06;
-/// And the error of this many coded coefficients, which is worth a few bytes at the shared step.
 pub const SPARE_COEFFICIENTS: f64 = 32.0;
 
 // Candidates
@@ -57,8 +58,9 @@ pub const WAVELET_BIAS: f64 = 1.045;
 pub const HALF_OCTAVE_BIAS: f64 = 1.025;
 pub const LEARNED_BIAS: f64 = 0.99;
 pub const FACTOR_BIAS: f64 = 1.5;
-/// The same for a pyramid, relative to wavelets.
-pub const PYRAMID_BIAS: f64 = 0.96;
+/// The same for a pyramid, relative to wavelets: the first, plus the second where few coefficients are kept.
+pub const PYRAMID_BIAS: f64 = 0.93;
+pub const SPARSE_PYRAMID_BIAS: f64 = 0.06;
 /// One pyramid over a whole map has no seams and takes less time, so tiles must take under this share of its bits.
 pub const WHOLE_MAP_BIAS: f64 = 0.9;
 /// An axis on which wavelets take at most this many times the fewest bits may join a pyramid.
@@ -117,6 +119,8 @@ pub const ERROR_AIM: f64 = 0.98;
 pub const NEARLY_ENOUGH: f64 = 0.97;
 pub const SMALL_BRICK: usize = 1 << 16;
 pub const TINY_CORE: usize = 100;
+/// Below this share, the search gets six trials and not three.
+pub const FAR_SHORT: f64 = 0.93;
 /// The power of the step that a core's squared error follows, until that is measured.
 pub const ERROR_SLOPE: f64 = 1.5;
 /// In a core of this many cells, a step is extrapolated over this many times the precision that is asked for.

@@ -55,14 +55,17 @@ impl Signal<'_> {
     }
 
     pub fn verify<R: Real>(&self, reconstruction: &Reconstruction<R>, output: &OutputStage) -> Verdict {
-        let Job { cells, summary, marks, bound, settings, .. } = *self.job;
+        let Job { cells, summary, marks, bound, settings, exact_share, .. } = *self.job;
         let unit = self.error_unit(reconstruction.frame);
         let (scale, slack) = (1.0 / unit, cells.element.widening_error(summary.magnitude()));
         let reachable: Vec<f64> =
             marks.iter().copied().filter(|mark| (summary.low..=summary.high).contains(mark)).collect();
         let (covered, budget) = (self.masks.covered.as_deref(), self.budget(reconstruction.frame));
-        let is_plain =
-            reachable.is_empty() && covered.is_none() && !output.is_needed() && !settings.keep_zeros;
+        let is_plain = reachable.is_empty()
+            && covered.is_none()
+            && !output.is_needed()
+            && !settings.keep_zeros
+            && exact_share == 0.0;
         // The usual case needs one pass.
         let moments = match cells.element {
             _ if !is_plain || !matches!(self.tolerance, Tolerance::Mean { .. }) => None,
@@ -99,6 +102,10 @@ impl Signal<'_> {
             });
             let mut faults =
                 Faults { values, originals, start, count: cells.count(), listed: &mut verdict.listed };
+            let bought = (start..(exact_share * cells.count() as f64) as usize).take(originals.len());
+            bought
+                .filter(|&cell| covered.is_none_or(|covered| covered[cell] == 0))
+                .for_each(|cell| faults.add(cell - start));
             if bound == Bound::Exact {
                 return faults.list(|value, original| value.to_bits() != original.to_bits());
             }
@@ -178,11 +185,15 @@ impl Faults<'_> {
         if !simd!(pairs.fold(false, |any, (&value, &original)| any | is_wrong(value, original))) {
             return;
         }
-        let listed = &mut self.listed.get_or_insert_with(|| vec![0; self.count])[self.start..];
-        for ((value, &original), listed) in self.values.iter_mut().zip(self.originals).zip(listed) {
-            if is_wrong(*value, original) {
-                (*value, *listed) = (original, 1);
+        for index in 0..self.values.len() {
+            if is_wrong(self.values[index], self.originals[index]) {
+                self.add(index);
             }
         }
+    }
+
+    fn add(&mut self, index: usize) {
+        self.values[index] = self.originals[index];
+        self.listed.get_or_insert_with(|| vec![0; self.count])[self.start + index] = 1;
     }
 }

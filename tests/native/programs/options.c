@@ -63,6 +63,14 @@ static void property_lists(void) {
     OK(H5Pset_filter(from_nco, H5Z_FILTER_TUCKER, 0, 1, &one_word));
     OK(H5Pget_tucker_options(from_nco, got, H5Z_TUCKER_MAX_OPTIONS, &count));
     EXPECT(count == 1 && got[0].key == H5Z_TUCKER_MAX_ERROR && got[0].value == 0.05);
+
+    /* Stable may come before its target, and refuses one that cannot take it. */
+    hid_t stable = H5Pcreate(H5P_DATASET_CREATE);
+    OK(H5Pset_tucker_stable(stable, 1));
+    FAILS(H5Pset_tucker_rmse(stable, 1), ARGUMENT, "mode 4");
+    OK(H5Pset_tucker_max_error(stable, 1));
+    OK(H5Pget_tucker_options(stable, got, H5Z_TUCKER_MAX_OPTIONS, &count));
+    EXPECT(count == 2 && got[1].key == H5Z_TUCKER_STABLE && got[1].value == 1);
 }
 
 static void pooling(void) {

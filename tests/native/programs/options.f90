@@ -24,15 +24,17 @@ program test_options
   call h5pset_tucker_floor_f(dcpl, 0.3d0, e)
   call h5pset_tucker_keep_zeros_f(dcpl, .true., e)
   call h5pset_tucker_series_f(dcpl, .true., e)
+  call h5pset_tucker_stable_f(dcpl, .true., e)
   call h5pset_tucker_digits_f(dcpl, 3, e)
   call h5pget_tucker_f(dcpl, settings, e)
   call expect(settings%mode == H5Z_TUCKER_MAX_REL_ERROR_F .and. settings%target == 5d-4, "digits")
   call expect(settings%floor == 0.25 .and. settings%keep_zeros == 1 .and. settings%series == 1, "options")
+  call expect(settings%stable == 1, "stable")
   call h5pset_tucker_f(dcpl, h5z_tucker_settings(H5Z_TUCKER_DIGITS_F, 2d0, series=1), e)
   call h5pset_tucker_max_rel_error_f(dcpl, 0.1d0, e)
   call h5pget_tucker_f(dcpl, settings, e)
   call expect(settings%target == 0.1d0 .and. settings%floor == 0 .and. settings%keep_zeros == 0, "all at once")
-  call expect(settings%series == 1 .and. settings%has_missing == 0, "all at once")
+  call expect(settings%series == 1 .and. settings%has_missing == 0 .and. settings%stable == 0, "all at once")
 
   ! Two chunks, the second of which sticks out of the dataset. The first cell of each column is missing.
   do concurrent (x = 1:16, y = 1:12)

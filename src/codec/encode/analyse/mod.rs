@@ -12,14 +12,14 @@ pub mod tiling;
 pub mod tiling_probe;
 
 use super::diagnostics::uses;
-use super::job::{Bound, Job, Signal, Tolerance};
+use super::job::{Bound, Findings, Job, Signal, Tolerance};
 use super::source::{Cells, SPENT};
 use super::stable::Points;
 use super::tuning;
 use crate::codec::format::brick::{Masks, OutputStage};
 use crate::codec::kernel::simd;
 use statistics::SampleStatistics;
-use std::cell::Cell;
+
 use summary::Summary;
 
 /// What the candidates need to know of a brick.
@@ -30,8 +30,7 @@ pub struct Analysis<'a> {
     pub masks: Masks,
     /// Whether the cells that no mask covers hold at most one value.
     pub is_constant: bool,
-    /// Set once any trial has missed the total.
-    pub has_drifted: Cell<bool>,
+    pub findings: Findings,
     output: OutputStage,
     /// The numbers to code, unless they are the values themselves.
     numbers: Option<Cells<'static>>,
@@ -53,7 +52,7 @@ impl<'a> Analysis<'a> {
                 Masks::default()
             },
             is_constant: true,
-            has_drifted: Cell::new(false),
+            findings: Findings::default(),
             output: OutputStage::default(),
             numbers: None,
             summary: summary.clone(),
@@ -63,13 +62,7 @@ impl<'a> Analysis<'a> {
         if summary.low < summary.high {
             analysis.find_numbers();
         }
-        if job.exact_share > 0.0 {
-            let (covered, count) =
-                (analysis.masks.covered.as_deref(), job.exact_share * cells.count() as f64);
-            let is_listed =
-                |cell: usize| cell < count as usize && covered.is_none_or(|covered| covered[cell] == 0);
-            analysis.masks.add_list(cells, (0..cells.count()).map(|cell| is_listed(cell).into()).collect());
-        }
+
         analysis
     }
 
@@ -126,7 +119,7 @@ impl<'a> Analysis<'a> {
             tolerance,
             whole,
             output,
-            has_drifted: &self.has_drifted,
+            findings: &self.findings,
         })
     }
 }

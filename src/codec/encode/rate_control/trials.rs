@@ -92,7 +92,12 @@ impl<'a, R: Real> Trials<'a, R> {
             if let Some((_, best)) = &fitting {
                 let used = best.verdict.squares / budget;
 
-                if used >= enough || round >= if preset.is_thorough { 5 } else { 2 } || error == last {
+                let is_far_short =
+                    used < tuning::FAR_SHORT && self.tensor.len() >= tuning::SMOOTH_CORE && uses("far_short");
+                if used >= enough
+                    || round >= if preset.is_thorough || is_far_short { 5 } else { 2 }
+                    || error == last
+                {
                     break;
                 }
             }

@@ -13,8 +13,9 @@ pub struct Sample<R> {
     /// How many fibres each stands for.
     pub weights: Vec<f32>,
 
-    /// How many fibres it has, without the padding.
+    /// How many fibres it has, without the padding, and how many they were drawn from.
     pub count: usize,
+    pub drawn_from: usize,
 }
 
 /// A stratified sample of `count` indices out of `n`, with the size of each stratum. Low indices hold most of
@@ -128,7 +129,7 @@ impl<R: Real> Sample<R> {
 
         weights.resize(width, 0.0);
 
-        Self { fibres, weights, count: picked.len() }
+        Self { fibres, weights, count: picked.len(), drawn_from: chances.len() }
     }
 }
 

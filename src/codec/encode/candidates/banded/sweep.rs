@@ -182,7 +182,19 @@ impl<'a, R: Real> Sweep<'a, R> {
         let wanted =
             least.max(sampling.fibres * (self.tensor.len() / n / 100).min(self.preset.most_percents));
         let sample = Sample::draw(&self.tensor, axis, &self.transformed, sampling, wanted, self.step);
-        let choice = choose(&sample, forced, learns, left, self.step, &self.preset);
+        let mut choice = choose(&sample, forced, learns, left, self.step, &self.preset);
+        if choice.kind == BasisKind::Learned
+            && !self.deferred.is_empty()
+            && sample.drawn_from < 2 * wanted
+            && uses("pyramid_sample")
+        {
+            // A few wavelets of the deferred axes give too few fibres to learn from, so take their whole pyramid.
+            let axes = self.deferred_axes(0);
+            let seen = pyramid::analyse(self.tensor.clone().into_owned(), &axes);
+            let transformed: Vec<bool> = axes.iter().zip(&self.transformed).map(|(a, b)| a | b).collect();
+            let sample = Sample::draw(&seen, axis, &transformed, sampling, wanted, choice.step);
+            choice = choose(&sample, forced, learns, left, choice.step, &self.preset);
+        }
         self.step = choice.step;
         choice
     }
@@ -242,9 +254,11 @@ impl<'a, R: Real> Sweep<'a, R> {
         let core = pyramid::analyse(self.tensor.clone().into_owned(), &self.deferred_axes(first));
         let bits = self.bits_apart(&core, &self.deferred[..first], last.planned);
 
+        let bias =
+            tuning::PYRAMID_BIAS + tuning::SPARSE_PYRAMID_BIAS / (1.0 + 4.0 * bits / core.len() as f64);
         let gain = |wavelet_bits: f64| {
             self.deferred[first..].iter().fold(wavelet_bits, |bits, (_, choice)| bits / choice.gain)
-                / (tuning::PYRAMID_BIAS * bits)
+                / (bias * bits)
         };
         // A sample is too rough to decide between estimates that are this close.
         if wavelet_bits.is_none()
