@@ -7,7 +7,7 @@ use super::grid::Region;
 use super::numbers::{bits_of, values, zeroed};
 use super::plan::{Plan, Subject};
 use crate::codec::array::Number;
-use crate::pool::{Demand, demand_within};
+use crate::pool::{Demand, demand_at};
 use crate::{
     ElementType, Layout, Result, Settings, Target, compress_bytes, decompress_bytes, inspect, with_element,
 };
@@ -54,11 +54,11 @@ impl Encoder {
         compress_bytes(&padded, &Layout::new(self.element, &self.chunk)?, &settings)
     }
 
-    /// What a chunk would make of a share of a pooled error.
-    pub fn demand(&self, region: &Region, values: &[u8]) -> Result<Demand> {
+    /// What a chunk would make of a share of a pooled error, by a trial encode if there is a `step`.
+    pub fn demand(&self, region: &Region, values: &[u8], step: Option<f64>) -> Result<Demand> {
         let padded = region.pad(&self.chunk, values, &self.fill);
         let layout = Layout::new(self.element, &self.chunk)?;
-        demand_within(&padded, &layout, &region.extent, &self.settings_for(&padded))
+        demand_at(&padded, &layout, &region.extent, &self.settings_for(&padded), step)
     }
 }
 

@@ -18,7 +18,7 @@ use super::statistics::Statistics;
 use super::text::target_name;
 use super::treatment::{Treatment, choose};
 use super::{cautions, refuse};
-use crate::pool::{Demand, share};
+use crate::pool::{Demand, share, trial_step};
 use crate::{Result, Target};
 
 /// One chunk in so many is also coded without its zeros, to learn what they cost.
@@ -56,6 +56,8 @@ pub struct Job {
     /// Whether a pass of `prepare` is under way.
     is_reading: bool,
     demands: BTreeMap<Origin, Demand>,
+    /// Set by the first pooling pass, for the second.
+    trial_step: Option<f64>,
     shares: Option<BTreeMap<Origin, Target>>,
     stream_bytes: u64,
     zero_trial: [u64; 2],
@@ -119,6 +121,7 @@ impl Job {
             state: State::Plain(String::new()),
             is_reading: false,
             demands: BTreeMap::new(),
+            trial_step: None,
             shares: None,
             stream_bytes: 0,
             zero_trial: [0; 2],
@@ -154,7 +157,7 @@ impl Job {
             }
             State::Surveying(.., empty) => (self.subject.source.survey_tiling(), Work::Survey(empty.clone())),
             State::Planned(plan) if plan.is_pooled && self.shares.is_none() => {
-                (self.chunks(plan), Work::Pool(self.encoder(plan)))
+                (self.chunks(plan), Work::Pool(self.encoder(plan), self.trial_step))
             }
             _ => return Ok(None),
         };
@@ -169,7 +172,11 @@ impl Job {
             (true, State::Planned(plan)) => {
                 let (origins, demands): (Vec<_>, Vec<_>) =
                     std::mem::take(&mut self.demands).into_iter().unzip();
-                self.shares = Some(origins.into_iter().zip(share(&demands, &plan.settings)?).collect());
+                self.trial_step =
+                    if self.trial_step.is_none() { trial_step(&demands, &plan.settings)? } else { None };
+                if self.trial_step.is_none() {
+                    self.shares = Some(origins.into_iter().zip(share(&demands, &plan.settings)?).collect());
+                }
             }
             _ => {}
         }

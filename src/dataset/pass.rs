@@ -26,7 +26,8 @@ pub struct Pass {
 pub(super) enum Work {
     /// It holds the statistics of no values.
     Survey(Statistics),
-    Pool(Encoder),
+    /// The second pooling pass has the step of its trial encodes.
+    Pool(Encoder, Option<f64>),
     Encode(Box<Encoding>),
     Advise(Box<Remedies>),
 }
@@ -76,8 +77,8 @@ impl Pass {
         let mut findings = Findings::default();
         match &self.work {
             Work::Survey(empty) => findings.statistics.insert(empty.clone()).add(region, values),
-            Work::Pool(encoder) => {
-                let demand = encoder.demand(region, values)?;
+            Work::Pool(encoder, step) => {
+                let demand = encoder.demand(region, values, *step)?;
                 findings.demand = Some((region.origin.clone(), bytemuck::bytes_of(&demand).into()));
             }
             Work::Advise(remedies) => findings.advice = remedies.try_on(region, values),

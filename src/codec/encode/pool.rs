@@ -1,15 +1,19 @@
 //! One error budget for a whole dataset, so that quiet chunks lend their error to busy ones.
 //!
 //! Survey every chunk with [`demand`], then [`share`] the target out, and compress each chunk to
-//! the target that it gets.
+//! the target that it gets. The dataset writers survey twice: the second pass is a trial encode at the step
+//! that the first one suggests, and corrects each chunk's estimate of its error.
 
+use super::analyse::Analysis;
 use super::analyse::spectrum::{self, Spectrum};
 use super::analyse::survey::Survey;
 use super::analyse::{padding, tiling};
+use super::candidates::Candidate;
 use super::chunk::check;
+use super::job::{Bound, Job, most_bias, most_drift};
 use super::layer::declared;
 use super::settings::{Settings, Target};
-use super::source::{KEPT, Source, Tiles};
+use super::source::{Cells, KEPT, Source, Tiles};
 use crate::codec::array::{Layout, Region};
 use crate::codec::kernel::with_default_float_rules;
 use crate::error::{Error, Result};
@@ -39,6 +43,17 @@ pub fn demand(bytes: &[u8], layout: &Layout, settings: &Settings) -> Result<Dema
 /// The same, when the first `extent` cells on each axis are known to be written, and no padding.
 /// Slabs of zeros among them then earn a share of the error, which they lend.
 pub fn demand_within(bytes: &[u8], layout: &Layout, extent: &[usize], settings: &Settings) -> Result<Demand> {
+    demand_at(bytes, layout, extent, settings, None)
+}
+
+/// The same, with a trial encode at the [`trial_step`] if that is given.
+pub(crate) fn demand_at(
+    bytes: &[u8],
+    layout: &Layout,
+    extent: &[usize],
+    settings: &Settings,
+    step: Option<f64>,
+) -> Result<Demand> {
     with_default_float_rules(|| {
         check(bytes, layout, settings)?;
         if extent.len() != layout.shape().len() || extent.iter().zip(layout.shape()).any(|(own, n)| own > n) {
@@ -77,8 +92,14 @@ pub fn demand_within(bytes: &[u8], layout: &Layout, extent: &[usize], settings: 
         if survey.whole.count == 0 {
             return Ok(nothing);
         }
+        let mut spectrum = survey.spectra().into_iter().fold(Spectrum::EMPTY, Spectrum::merged);
+        if let Some((step, norm)) =
+            step.and_then(|step| Some((step, trial(&tiles, &survey, settings, step)?)))
+        {
+            spectrum.calibrate(step, norm);
+        }
         Ok(Demand {
-            spectrum: survey.spectra().into_iter().fold(Spectrum::EMPTY, Spectrum::merged),
+            spectrum,
             count: survey.whole.count as f64,
             root_mean_square: survey.root_mean_square(),
             range: survey.range(),
@@ -87,6 +108,20 @@ pub fn demand_within(bytes: &[u8], layout: &Layout, extent: &[usize], settings: 
             ..nothing
         })
     })
+}
+
+/// The norm of the errors that the transform leaves at this step, if it can code every brick.
+fn trial(tiles: &Tiles, survey: &Survey, settings: &Settings, step: f64) -> Option<f64> {
+    let brick = |index: usize, cells: &Cells| {
+        let (marks, summary, bound) =
+            (&survey.marks, &survey.by_tile[index], Bound::Step { step, planned: step });
+        let (most_bias, most_drift) = (most_bias(survey.whole.count), most_drift(summary, &survey.whole));
+        let job = Job { cells, marks, summary, bound, most_bias, most_drift, exact_share: 0.0, settings };
+        let analysis = Analysis::of(&job);
+        Candidate::Transform.encode(&analysis);
+        analysis.findings.error_norm.get().or(analysis.is_constant.then_some(0.0))
+    };
+    tiles.map(settings.threads, brick).into_iter().try_fold(0.0, |norm, own| Some(libm::hypot(norm, own?)))
 }
 
 /// Counts the cells of a box whose bits are 0, or only those of them that will be `coded`.
@@ -102,39 +137,58 @@ fn zeros(source: &Source, region: &Region, coded: bool) -> usize {
     count
 }
 
+/// The root mean square error that the target allows the whole dataset, and the values that count toward it.
+fn budget(demands: &[Demand], settings: &Settings) -> Result<(f64, f64)> {
+    settings.target.validate()?;
+    let zero_counts = demands.iter().fold(0.0, |any, demand| demand.reaches_zero.max(any));
+    let total: f64 = demands.iter().map(|demand| demand.count + zero_counts * demand.blank).sum();
+    let error = match settings.target {
+        Target::Rmse(error) => error,
+        Target::RelativeError(ratio) => {
+            let unit =
+                demands.iter().fold(f64::MIN_POSITIVE, |most, demand| most.max(demand.root_mean_square));
+            let squares: f64 =
+                demands.iter().map(|demand| demand.count * (demand.root_mean_square / unit).powi(2)).sum();
+            ratio * (squares / total).sqrt() * unit
+        }
+        Target::Psnr(decibels) => {
+            let ends = |[low, high]: [f64; 2], demand: &Demand| {
+                [low.min(demand.range[0]), high.max(demand.range[1])]
+            };
+            let [low, high] = demands.iter().fold([f64::INFINITY, f64::NEG_INFINITY], ends);
+            (0.5 * high - 0.5 * low) * libm::exp10(-decibels / 20.0)
+        }
+        _ => {
+            return Err(Error::InvalidArgument(
+                "only a relative error, an RMSE or a PSNR can be pooled".into(),
+            ));
+        }
+    };
+    Ok((error, total))
+}
+
+fn boxes(demands: &[Demand]) -> Vec<(&Spectrum, f64)> {
+    demands.iter().map(|demand| (&demand.spectrum, demand.count)).collect()
+}
+
+/// The step for a second pass, unless there is nothing to share.
+pub(crate) fn trial_step(demands: &[Demand], settings: &Settings) -> Result<Option<f64>> {
+    with_default_float_rules(|| {
+        let (error, total) = budget(demands, settings)?;
+        let step = || spectrum::common_step(&boxes(demands), error, total);
+        Ok((error > 0.0 && demands.len() > 1).then(step).filter(|step| step.is_normal()))
+    })
+}
+
 /// The target for each chunk, under which the relative error, RMSE or PSNR holds for all together.
 pub fn share(demands: &[Demand], settings: &Settings) -> Result<Vec<Target>> {
-    settings.target.validate()?;
     with_default_float_rules(|| {
-        let zero_counts = demands.iter().fold(0.0, |any, demand| demand.reaches_zero.max(any));
-        let total: f64 = demands.iter().map(|demand| demand.count + zero_counts * demand.blank).sum();
-        let error = match settings.target {
-            Target::Rmse(error) => error,
-            Target::RelativeError(ratio) => {
-                let unit =
-                    demands.iter().fold(f64::MIN_POSITIVE, |most, demand| most.max(demand.root_mean_square));
-                let squares: f64 = demands
-                    .iter()
-                    .map(|demand| demand.count * (demand.root_mean_square / unit).powi(2))
-                    .sum();
-                ratio * (squares / total).sqrt() * unit
-            }
-            Target::Psnr(decibels) => {
-                let ends = |[low, high]: [f64; 2], demand: &Demand| {
-                    [low.min(demand.range[0]), high.max(demand.range[1])]
-                };
-                let [low, high] = demands.iter().fold([f64::INFINITY, f64::NEG_INFINITY], ends);
-                (0.5 * high - 0.5 * low) * libm::exp10(-decibels / 20.0)
-            }
-            _ => {
-                return Err(Error::InvalidArgument(
-                    "only a relative error, an RMSE or a PSNR can be pooled".into(),
-                ));
-            }
+        let (error, total) = budget(demands, settings)?;
+        let errors = if error > 0.0 {
+            spectrum::share(&boxes(demands), error, total)
+        } else {
+            vec![0.0; demands.len()]
         };
-        let boxes: Vec<_> = demands.iter().map(|demand| (&demand.spectrum, demand.count)).collect();
-        let errors =
-            if error > 0.0 { spectrum::share(&boxes, error, total) } else { vec![0.0; demands.len()] };
         let target = |(error, demand): (f64, &Demand)| {
             if error > 0.0 {
                 Target::Rmse(error.min(demand.most_error).min(f64::MAX))

@@ -10,7 +10,7 @@ use super::job::{Bound, Job, Relative, most_bias, most_drift};
 use super::rate_control::secant::Secant;
 use super::rate_control::size;
 use super::source::Tiles;
-use super::{Settings, Source, Target};
+use super::{Settings, Source, Target, pool};
 use crate::codec::array::{ElementType, Layout, Region};
 use crate::codec::format::brick::Reconstruction;
 use crate::testing::{Random, waves};
@@ -43,7 +43,10 @@ mod analyse {
         let values = field(0.0, |(cell, _)| [-2.0, 3.0, -999.0, f64::NAN][cell % 4]);
         let found = with_job(&values, &[-999.0], Bound::Exact, |job| job.summary.clone());
         assert_eq!((found.low, found.high, found.count), (-2.0, 3.0, values.len() / 2));
-        assert_eq!([found.sum, found.sum_of_magnitudes], [1.0, 5.0].map(|sum| sum * values.len() as f64 / 4.0));
+        assert_eq!(
+            [found.sum, found.sum_of_magnitudes],
+            [1.0, 5.0].map(|sum| sum * values.len() as f64 / 4.0)
+        );
     }
 
     #[test]
@@ -75,7 +78,9 @@ mod analyse {
 
     #[test]
     fn volumes_are_cut_at_128_and_maps_may_stay_whole() {
-        let splits = |shape: &[usize], long| tiling::splits(&Region::whole(shape), &Settings::new(Target::Rmse(1.0)), long);
+        let splits = |shape: &[usize], long| {
+            tiling::splits(&Region::whole(shape), &Settings::new(Target::Rmse(1.0)), long)
+        };
         assert_eq!(splits(&[128, 256, 300], true), [1, 2, 3]);
         assert_eq!([splits(&[600, 1000], true), splits(&[600, 1000], false)], [[1, 1], [3, 4]]);
     }
@@ -83,12 +88,41 @@ mod analyse {
     #[test]
     fn a_quiet_box_lends_its_error_to_a_busy_one() {
         let spectrum = |scale: f64| {
-            with_job(&field(30.0, |(_, value)| scale * value), &[], Bound::Exact, |job| Spectrum::of(job.cells, &[], job.summary))
+            with_job(&field(30.0, |(_, value)| scale * value), &[], Bound::Exact, |job| {
+                Spectrum::of(job.cells, &[], job.summary)
+            })
         };
         let count = SHAPE.iter().product::<usize>() as f64;
         let errors = spectrum::share(&[(&spectrum(1e-4), count), (&spectrum(1.0), count)], 1.0, 2.0 * count);
-        assert!(errors[0] < 0.2 && (1.99..=2.0).contains(&(errors[0].powi(2) + errors[1].powi(2))), "{errors:?}");
+        assert!(
+            errors[0] < 0.2 && (1.99..=2.0).contains(&(errors[0].powi(2) + errors[1].powi(2))),
+            "{errors:?}"
+        );
     }
+}
+
+#[test]
+fn a_trial_encode_corrects_the_share_of_a_chunk_that_wavelets_misjudge() {
+    let (layout, settings) =
+        (Layout::new(ElementType::F32, &SHAPE).unwrap(), Settings::new(Target::Rmse(1.0)));
+    let mut random = Random::new(3);
+    // Both are noise to wavelets, but the first has rank 1 and is coded almost without error.
+    let [rows, columns] = [16 * 24, 32].map(|n| Vec::from_iter((0..n).map(|_| random.normal())));
+    let chunks = [
+        field(0.0, |(cell, _)| 30.0 * rows[cell / 32] * columns[cell % 32]),
+        field(0.0, |_| 30.0 * random.normal()),
+    ];
+    let demands = |step| {
+        chunks.each_ref().map(|chunk| {
+            pool::demand_at(bytemuck::cast_slice(chunk), &layout, &SHAPE, &settings, step).unwrap()
+        })
+    };
+    let first_error = |demands: [pool::Demand; 2]| match pool::share(&demands, &settings).unwrap()[0] {
+        Target::Rmse(error) => error,
+        other => panic!("{other:?}"),
+    };
+    let step = pool::trial_step(&demands(None), &settings).unwrap();
+    assert!(first_error(demands(None)) > 0.8 && first_error(demands(step)) < 0.5);
 }
 
 mod candidates {
@@ -100,14 +134,25 @@ mod candidates {
         let plateau = |(_, &value): (usize, &f64)| if value > 200.0 { 2000.0 - value } else { 0.0 };
         let repeated = Vec::from_iter((0..24 * 32).map(|_| random.uniform()));
         let cases = [
-            (Candidate::Constant, field(0.0, |(cell, _)| if cell % 9 == 0 { f64::NAN } else { 2.5 }), Bound::Mean(1.0)),
+            (
+                Candidate::Constant,
+                field(0.0, |(cell, _)| if cell % 9 == 0 { f64::NAN } else { 2.5 }),
+                Bound::Mean(1.0),
+            ),
             (Candidate::Transform, field(0.0, |(_, value)| *value), Bound::Mean(1.0)),
             (Candidate::MaskedTransform, field(0.0, plateau), Bound::Mean(1.0)),
-            (Candidate::Predictive, field(0.0, |(cell, _)| (0.7 * cell as f64).sin() * repeated[cell / 96]), Bound::Each(1e-5)),
+            (
+                Candidate::Predictive,
+                field(0.0, |(cell, _)| (0.7 * cell as f64).sin() * repeated[cell / 96]),
+                Bound::Each(1e-5),
+            ),
             (Candidate::Pco, field(0.0, |_| repeated[random.below(3)]), Bound::Each(1e-6)),
         ];
         for (expected, values, bound) in cases {
-            assert_eq!(with_job(&values, &[], bound, |job| smallest(job, &Candidate::ALL).unwrap().0), expected);
+            assert_eq!(
+                with_job(&values, &[], bound, |job| smallest(job, &Candidate::ALL).unwrap().0),
+                expected
+            );
         }
     }
 
@@ -115,7 +160,8 @@ mod candidates {
     fn a_small_transform_rules_out_the_others() {
         with_job(&field(1.0, |(_, value)| *value), &[], Bound::Mean(5.0), |job| {
             let analysis = Analysis::of(job);
-            let is_tried = |candidate: &Candidate| candidate.estimate(&analysis, 0.5).is_some_and(|bits| bits < 0.5);
+            let is_tried =
+                |candidate: &Candidate| candidate.estimate(&analysis, 0.5).is_some_and(|bits| bits < 0.5);
             assert_eq!(Vec::from_iter(Candidate::ALL.into_iter().filter(is_tried)), [Candidate::Transform]);
         });
     }
@@ -136,7 +182,9 @@ mod rate_control {
         for finest in [1e9, 100.0] {
             let within = |bound, share: f64| {
                 let lossy = match bound {
-                    Bound::Step { step, .. } | Bound::Each(step) | Bound::Mean(step) => 10.0 * step.recip().min(finest).sqrt(),
+                    Bound::Step { step, .. } | Bound::Each(step) | Bound::Mean(step) => {
+                        10.0 * step.recip().min(finest).sqrt()
+                    }
                     _ => 9000.0,
                 };
                 vec![0; (lossy + share * (9000.0 - lossy)) as usize]
@@ -172,7 +220,10 @@ mod verify {
             let frame = signal.frame().unwrap();
             let mut working = frame.to_working::<f64>(job.cells);
             working[7] = (value - frame.centre()) / frame.unit();
-            let verdict = signal.verify(&Reconstruction { frame: &frame, working: Some(&working), corrections: None }, signal.output);
+            let verdict = signal.verify(
+                &Reconstruction { frame: &frame, working: Some(&working), corrections: None },
+                signal.output,
+            );
             let listed = verdict.listed.iter().flatten().enumerate().filter(|(_, listed)| **listed != 0);
             (verdict.holds, listed.map(|(cell, _)| cell).collect())
         })

@@ -3,7 +3,6 @@
 //! A histogram of each box's wavelet coefficients predicts its error at any step.
 
 use super::summary::Summary;
-use crate::codec::encode::diagnostics::uses;
 use crate::codec::encode::source::Cells;
 use crate::codec::encode::tuning;
 use crate::codec::format::banded::MOST_PYRAMID_AXES;
@@ -24,10 +23,13 @@ pub struct Spectrum {
     /// Bin `i` counts the squares from `2^(top - i - 1)` up to twice that.
     top: f64,
     counts: [f32; OCTAVES],
+    /// What a trial encode found: the real squared error over the one that the histogram predicts.
+    correction: f64,
 }
 
 impl Spectrum {
-    pub const EMPTY: Self = Self { spread: 0.0, rounding: 0.0, top: -5000.0, counts: [0.0; OCTAVES] };
+    pub const EMPTY: Self =
+        Self { spread: 0.0, rounding: 0.0, top: -5000.0, counts: [0.0; OCTAVES], correction: 1.0 };
 
     pub fn of(cells: &Cells, marks: &[f64], summary: &Summary) -> Self {
         // Squares of coefficients stay below this power of two, in units of the range.
@@ -67,7 +69,7 @@ impl Spectrum {
             (mean - mean.round()).abs().max(12f64.sqrt().recip())
         };
         let rounding = spread.min(each * (summary.count as f64).sqrt());
-        Self { spread, rounding, top: f64::from(TOP) + 2.0 * exponent, counts }
+        Self { spread, rounding, top: f64::from(TOP) + 2.0 * exponent, counts, correction: 1.0 }
     }
 
     /// Of both boxes together.
@@ -86,6 +88,15 @@ impl Spectrum {
         }
     }
 
+    /// Scales the prediction, margins and all, so that it gives the `norm` of the errors that a trial encode at
+    /// this `step` has left. Rate control aims a little under its budget, so that much more is asked for.
+    pub fn calibrate(&mut self, step: f64, norm: f64) {
+        let ratio = (norm / step).powi(2)
+            / tuning::ERROR_AIM
+            / Self { correction: 1.0, ..*self }.error(libm::log2(tuning::ROUNDING_ERROR.into()), step);
+        self.correction = if ratio.is_finite() { ratio } else { 1.0 };
+    }
+
     /// The squared error in units of `unit^2`, when a coded coefficient errs by `2^level` of those.
     fn error(&self, level: f64, unit: f64) -> f64 {
         let (each, top) = (libm::exp2(level), self.top - 2.0 * libm::log2(unit));
@@ -93,40 +104,42 @@ impl Spectrum {
             let lowest = top - bin as f64 - 1.0;
             // The share of the bin that lies in the dead zone.
             let dead = (level + tuning::DEAD_OCTAVES - lowest).clamp(0.0, 1.0);
-            let dropped = if dead > 0.0 {
-                (if uses("noise_margin") { tuning::NOISE_MARGIN } else { 1.0 })
-                    * libm::exp2(lowest + 0.5 * dead)
-                    * dead
-            } else {
-                0.0
-            };
+            let dropped =
+                if dead > 0.0 { tuning::NOISE_MARGIN * libm::exp2(lowest + 0.5 * dead) * dead } else { 0.0 };
             f64::from(count) * (dropped + (1.0 - dead) * each)
         });
-        let error =
-            error.sum::<f64>() + f64::from(uses("spare_coefficients")) * tuning::SPARE_COEFFICIENTS * each;
+        let error = error.sum::<f64>() + tuning::SPARE_COEFFICIENTS * each;
         // A little to spare lets a box that is all noise be one flat value.
-        error.min(1.01 * (self.spread / unit).powi(2)) + (self.rounding / unit).powi(2)
+        self.correction * (error.min(1.01 * (self.spread / unit).powi(2)) + (self.rounding / unit).powi(2))
     }
+}
+
+/// The highest level, as [`Spectrum::error`] takes it, at which `total` values have this root mean square error.
+fn water_level(boxes: &[(&Spectrum, f64)], error: f64, total: f64) -> f64 {
+    let (mut low, mut high) = (-4.0, 40.0);
+    for _ in 0..14 {
+        let middle = 0.5 * (low + high);
+        let is_over = boxes.iter().map(|(spectrum, _)| spectrum.error(middle, error)).sum::<f64>() > total;
+        *if is_over { &mut high } else { &mut low } = middle;
+    }
+    low
+}
+
+/// The step that all boxes come near under [`share`].
+pub fn common_step(boxes: &[(&Spectrum, f64)], error: f64, total: f64) -> f64 {
+    error * (libm::exp2(water_level(boxes, error, total)) / f64::from(tuning::ROUNDING_ERROR)).sqrt()
 }
 
 /// Shares out a root mean square error over `total` values, so that all boxes come near one step.
 /// Each box comes with the most values that it may count, and gets its own root mean square error.
 pub fn share(boxes: &[(&Spectrum, f64)], error: f64, total: f64) -> Vec<f64> {
-    let errors = |level: f64| boxes.iter().map(move |(spectrum, _)| spectrum.error(level, error));
-    let (mut low, mut high) = (-4.0, 40.0);
-    for _ in 0..14 {
-        let middle = 0.5 * (low + high);
-        *if errors(middle).sum::<f64>() > total { &mut high } else { &mut low } = middle;
-    }
+    let level = water_level(boxes, error, total);
     // A box that could not be measured, or is constant, still gets a little.
-    let wanted: Vec<f64> = errors(low)
-        .zip(boxes)
-        .map(|(wanted, (_, count))| if wanted.is_finite() { wanted.max(1e-4 * count) } else { *count })
-        .collect();
-    let scale = total * (1.0 - 1e-9) / wanted.iter().sum::<f64>();
-    wanted
-        .iter()
-        .zip(boxes)
-        .map(|(wanted, (_, count))| error * (scale * wanted / count.max(1.0)).sqrt())
-        .collect()
+    let wanted = |&(spectrum, count): &(&Spectrum, f64)| {
+        Some(spectrum.error(level, error))
+            .filter(|wanted| wanted.is_finite())
+            .map_or(count, |wanted| wanted.max(1e-4 * count))
+    };
+    let scale = total * (1.0 - 1e-9) / boxes.iter().map(wanted).sum::<f64>();
+    boxes.iter().map(|each| error * (scale * wanted(each) / each.1.max(1.0)).sqrt()).collect()
 }
