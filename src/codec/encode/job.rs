@@ -1,6 +1,7 @@
 //! What is asked of one brick.
 
 use crate::codec::encode::analyse::summary::Summary;
+use crate::codec::encode::analyse::survey::Survey;
 use crate::codec::encode::effort::Preset;
 use crate::codec::encode::source::Cells;
 use crate::codec::encode::{Settings, Target};
@@ -72,7 +73,37 @@ pub struct Job<'a> {
     pub settings: &'a Settings,
 }
 
-impl Job<'_> {
+impl<'a> Job<'a> {
+    /// For the tile at `index` of a surveyed layer. What is promised of its bias and total is kept with a margin.
+    pub fn new(
+        cells: &'a Cells,
+        survey: &'a Survey,
+        index: usize,
+        bound: Bound,
+        settings: &'a Settings,
+    ) -> Self {
+        let (summary, whole) = (&survey.by_tile[index], &survey.whole);
+        let most_bias = 0.95 * (3.0 / (whole.count as f64).sqrt()).max(LEAST_BIAS);
+        // Half of a brick's part goes by its values and half by its size, so that a nearly empty one need not be exact.
+        let [own, all] = [summary, whole].map(|summary| summary.sum_of_magnitudes.min(f64::MAX));
+        let part = 0.5 * own + 0.5 * all * (summary.count as f64 / whole.count.max(1) as f64);
+        let most_drift = if matches!(settings.target, Target::Bits(_)) {
+            f64::INFINITY
+        } else {
+            0.99 * TOTAL_DRIFT * part
+        };
+        Self {
+            cells,
+            marks: &survey.marks,
+            summary,
+            bound,
+            most_bias,
+            most_drift,
+            exact_share: 0.0,
+            settings,
+        }
+    }
+
     pub fn preset(&self) -> &'static Preset {
         self.settings.effort.preset()
     }
@@ -81,17 +112,8 @@ impl Job<'_> {
 /// The bias that is allowed in any chunk, as a share of the root mean square error.
 pub const LEAST_BIAS: f64 = 0.02;
 
-/// What is promised for a chunk of `count` measured values, less a margin.
-pub fn most_bias(count: usize) -> f64 {
-    0.95 * (3.0 / (count as f64).sqrt()).max(LEAST_BIAS)
-}
-
-/// A brick's part of the drift that is promised for the total of its chunk, less a margin. Half goes by its
-/// values, and half by its size, so that a nearly empty brick need not be exact.
-pub fn most_drift(brick: &Summary, chunk: &Summary) -> f64 {
-    let [own, all] = [brick, chunk].map(|summary| summary.sum_of_magnitudes.min(f64::MAX));
-    0.99 * 0.005 * (0.5 * own + 0.5 * all * (brick.count as f64 / chunk.count.max(1) as f64))
-}
+/// The most that a chunk's errors may add up to, as a share of the sum of its magnitudes.
+const TOTAL_DRIFT: f64 = 0.005;
 
 /// Covers the rounding of sums, ours and a reader's.
 pub const MARGIN: f64 = 1.0 - 1e-5;

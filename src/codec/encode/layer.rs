@@ -5,7 +5,7 @@ use super::analyse::survey::{Survey, looks_missing};
 use super::analyse::{padding, spectrum, tiling, tiling_probe};
 use super::brick;
 use super::diagnostics::{self, Stage, timed, uses};
-use super::job::{Bound, Job, most_bias, most_drift};
+use super::job::{Bound, Job};
 use super::rate_control::size;
 use super::settings::{Settings, Target};
 use super::source::{Cells, SPENT, Source, Tiles};
@@ -53,23 +53,19 @@ pub fn add_layer(
     settings: &Settings,
     paid: usize,
 ) -> Vec<u8> {
-    let plan = Plan { container, source, region, settings, paid, is_verbatim: false };
-    let is_lossless = settings.target == Target::Lossless;
-    let verbatim = is_lossless
-        .then(|| Plan { is_verbatim: true, ..plan }.encode(tiling::splits(region, settings, true), None))
-        .flatten();
-    // Other lossless values leave a model nothing to gain, and a progressive stream must read in part.
-    let may_be_whole = || SampleStatistics::of(&source.line()).whole;
-    let has_model =
-        !is_lossless || settings.effort.preset().models_lossless && !settings.progressive && may_be_whole();
-    // Long bricks have no seams, but only a pyramid can span them.
-    let [long, short] = [true, false].map(|long| tiling::model_splits(region, settings, long));
-    let first = (has_model && long != short)
-        .then(|| plan.encode(long, Some(&short)))
-        .flatten()
-        .or_else(|| has_model.then(|| plan.encode(short, None))?);
-
-    verbatim.into_iter().chain(first).min_by_key(Vec::len).expect("short bricks always do")
+    let plan = Plan { container, source, region, settings, paid };
+    if settings.target != Target::Lossless {
+        return plan.modelled();
+    }
+    let splits = tiling::splits(region, settings, true);
+    let tiles = plan.tiles(&splits);
+    let survey = Survey::new(&tiles, settings.threads, &declared(source.layout, settings));
+    let verbatim = plan.stream(&splits, &tiles, &survey, |_| Bound::Verbatim, 0.0);
+    // Only whole numbers come back exact from a model, and a progressive stream must read in part.
+    let may_gain = settings.effort.preset().models_lossless
+        && !settings.progressive
+        && SampleStatistics::of(&source.line()).whole;
+    may_gain.then(|| plan.modelled()).filter(|stream| stream.len() < verbatim.len()).unwrap_or(verbatim)
 }
 
 #[derive(Clone, Copy)]
@@ -79,99 +75,102 @@ struct Plan<'a> {
     region: &'a Region,
     settings: &'a Settings,
     paid: usize,
-    /// Whether every brick goes through Pco.
-    is_verbatim: bool,
 }
 
-impl Plan<'_> {
-    /// `None` if a tile of the `rival` splits shows that matrices would do better than a pyramid.
-    fn encode(&self, splits: Vec<usize>, rival: Option<&[usize]>) -> Option<Vec<u8>> {
-        let Self { source, region, settings, .. } = *self;
-        let (element, declared) = (source.layout.element(), declared(source.layout, settings));
-        let tiles = Tiles::new(source, region.tiles(&splits).collect(), settings.valid);
-        let mut survey = timed(Stage::Analyse, || Survey::new(&tiles, settings.threads, &declared));
-        let (any_declared, named) = (survey.whole.count < region.count(), survey.marks.len());
-        if !self.is_verbatim {
-            survey.find_marks(settings.target);
-        }
-        let bound = match settings.target {
-            Target::Bits(bits) => Bound::Mean(survey.half_range() / size::first_fineness(bits)),
-            _ if self.is_verbatim => Bound::Verbatim,
-            target => mean_error(target, &survey)
-                .map(Bound::Mean)
-                .or(Bound::pointwise(settings))
-                .unwrap_or(Bound::Exact),
-        };
-        if let Some(rival) = rival {
-            let middle = rival.iter().fold(0, |index, parts| index * parts + parts / 2);
-            let cells = Cells { valid: settings.valid, ..source.cells(&region.tiles(rival).nth(middle)?) };
-            if uses("tiling_probe")
-                && timed(Stage::Analyse, || {
-                    tiling_probe::prefers_matrices(&cells, &survey.marks, bound, settings.effort.preset())
-                })
-            {
-                return None;
-            }
-        }
-        // Stable values are on their lattice already.
-        let bound = if settings.stable { Bound::Exact } else { bound };
-        let mut container = self.container.clone();
-        let found = survey.marks[named..]
-            .iter()
-            .filter(|&&mark| looks_missing(mark))
-            .map(|&mark| element.bits_of(mark));
-        let declared =
-            declared.iter().copied().filter(|&bits| any_declared && element.value_of(bits).is_finite());
-        container.note_missing(declared.chain(found.filter(|_| settings.target != Target::Lossless)));
+impl<'a> Plan<'a> {
+    fn tiles(&self, splits: &[usize]) -> Tiles<'a> {
+        Tiles::new(self.source, self.region.tiles(splits).collect(), self.settings.valid)
+    }
 
-        let stream = |bounds: &(dyn Fn(usize) -> Bound + Sync), exact_share: f64| {
-            diagnostics::print(|| {
-                format!("layer {:?} in {splits:?} bricks, marks {:?}", region.shape, survey.marks)
-            });
-            let (most_bias, has_bound) =
-                (most_bias(survey.whole.count), !matches!(settings.target, Target::Bits(_)));
-            let brick = |index: usize, cells: &Cells| {
-                let (marks, summary) = (&survey.marks, &survey.by_tile[index]);
-                let most_drift = if has_bound { most_drift(summary, &survey.whole) } else { f64::INFINITY };
-                let job = Job {
-                    cells,
-                    marks,
-                    summary,
-                    bound: bounds(index),
-                    most_bias,
-                    most_drift,
-                    exact_share,
-                    settings,
-                };
-                Cow::Owned(brick::encode(&job))
+    /// The stream with bricks that may have models. Long ones have no seams, but only a pyramid can span them.
+    fn modelled(&self) -> Vec<u8> {
+        let [long, short] = [true, false].map(|long| tiling::model_splits(self.region, self.settings, long));
+        let in_long_bricks = (long != short).then(|| self.encode(&long, Some(&short))).flatten();
+        in_long_bricks.or_else(|| self.encode(&short, None)).expect("only another tiling can rule one out")
+    }
+
+    /// `None` if a tile of the `other` splits shows that matrices would do better than a pyramid.
+    fn encode(&self, splits: &[usize], other: Option<&[usize]>) -> Option<Vec<u8>> {
+        let (Self { source, region, settings, .. }, tiles) = (*self, self.tiles(splits));
+        let (survey, bound) = timed(Stage::Analyse, || {
+            let mut survey = Survey::new(&tiles, settings.threads, &declared(source.layout, settings));
+            survey.find_marks(settings.target);
+            let bound = match settings.target {
+                Target::Bits(bits) => Bound::Mean(survey.half_range() / size::first_fineness(bits)),
+                target => mean_error(target, &survey)
+                    .map(Bound::Mean)
+                    .or(Bound::pointwise(settings))
+                    .unwrap_or(Bound::Exact),
             };
-            let (mut container, bricks) = (container.clone(), tiles.map(settings.threads, brick));
-            container.layers.push(Layer { region: region.clone(), splits: splits.clone(), bricks });
-            container.to_bytes()
-        };
-        let may_lend = uses("shared_step")
-            && survey.by_tile.len() > 1
-            && source.history.is_none_or(|history| history.iter().all(|flags| flags & SPENT == 0));
+            let prefers_other = other.filter(|_| uses("tiling_probe")).is_some_and(|other| {
+                let middle = other.iter().fold(0, |index, parts| index * parts + parts / 2);
+                let tile = region.tiles(other).nth(middle).expect("the middle one of the tiles");
+                let cells = Cells { valid: settings.valid, ..source.cells(&tile) };
+                tiling_probe::prefers_matrices(&cells, &survey.marks, bound, settings.effort.preset())
+            });
+            (!prefers_other).then_some((survey, bound))
+        })?;
+
+        let stream =
+            |bound: Bound, exact_share: f64| self.stream(splits, &tiles, &survey, |_| bound, exact_share);
+        let may_share = survey.by_tile.len() > 1
+            && source.history.is_none_or(|history| history.iter().all(|flags| flags & SPENT == 0))
+            && uses("shared_step");
         Some(match (settings.target, bound) {
+            // Stable values are on their lattice already.
+            _ if settings.stable => stream(Bound::Exact, 0.0),
             (Target::Bits(bits), _) => {
                 let bits = if settings.has_both_shares { 2.0 * bits } else { bits };
                 let budget = self.paid.saturating_add((bits * survey.whole.count as f64 / 8.0) as usize);
                 let half_range = 0.5 * survey.whole.high - 0.5 * survey.whole.low;
-                size::search(budget, bits, half_range, settings.progressive, |bound, share| {
-                    stream(&|_| bound, share)
-                })
+                size::search(budget, bits, half_range, settings.progressive, stream)
             }
-            (_, Bound::Mean(error)) if may_lend && error > 0.0 => {
+            (_, Bound::Mean(error)) if may_share && error > 0.0 => {
                 let spectra = timed(Stage::Analyse, || survey.spectra());
-                let boxes: Vec<_> = spectra
-                    .iter()
-                    .zip(&survey.by_tile)
-                    .map(|(spectrum, summary)| (spectrum, summary.count as f64))
-                    .collect();
+                let boxes =
+                    Vec::from_iter(spectra.iter().zip(survey.by_tile.iter().map(|tile| tile.count as f64)));
                 let errors = spectrum::share(&boxes, error, survey.whole.count as f64);
-                stream(&|index| Bound::Mean(errors[index]), 0.0)
+                self.stream(splits, &tiles, &survey, |index| Bound::Mean(errors[index]), 0.0)
             }
-            _ => stream(&|_| bound, 0.0),
+            _ => stream(bound, 0.0),
         })
+    }
+
+    /// Codes each tile under its bound, and lists the missing values in the header.
+    fn stream(
+        &self,
+        splits: &[usize],
+        tiles: &Tiles,
+        survey: &Survey,
+        bound: impl Fn(usize) -> Bound + Sync,
+        exact_share: f64,
+    ) -> Vec<u8> {
+        let (Self { region, settings, .. }, layout) = (*self, self.source.layout);
+        diagnostics::print(|| {
+            format!("layer {:?} in {splits:?} bricks, marks {:?}", region.shape, survey.marks)
+        });
+        let bricks = tiles.map(settings.threads, |index, cells| {
+            Cow::Owned(brick::encode(&Job {
+                exact_share,
+                ..Job::new(cells, survey, index, bound(index), settings)
+            }))
+        });
+        let (mut container, element) = (self.container.clone(), layout.element());
+        if survey.has_missing {
+            container.note_missing(
+                declared(layout, settings).into_iter().filter(|&bits| element.value_of(bits).is_finite()),
+            );
+        }
+        if settings.target != Target::Lossless {
+            container.note_missing(
+                survey
+                    .guessed()
+                    .iter()
+                    .filter(|&&mark| looks_missing(mark))
+                    .map(|&mark| element.bits_of(mark)),
+            );
+        }
+        container.layers.push(Layer { region: region.clone(), splits: splits.to_vec(), bricks });
+        container.to_bytes()
     }
 }

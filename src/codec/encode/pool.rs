@@ -10,7 +10,7 @@ use super::analyse::survey::Survey;
 use super::analyse::{padding, tiling};
 use super::candidates::Candidate;
 use super::chunk::check;
-use super::job::{Bound, Job, most_bias, most_drift};
+use super::job::{Bound, Job};
 use super::layer::declared;
 use super::settings::{Settings, Target};
 use super::source::{Cells, KEPT, Source, Tiles};
@@ -113,10 +113,7 @@ pub(crate) fn demand_at(
 /// The norm of the errors that the transform leaves at this step, if it can code every brick.
 fn trial(tiles: &Tiles, survey: &Survey, settings: &Settings, step: f64) -> Option<f64> {
     let brick = |index: usize, cells: &Cells| {
-        let (marks, summary, bound) =
-            (&survey.marks, &survey.by_tile[index], Bound::Step { step, planned: step });
-        let (most_bias, most_drift) = (most_bias(survey.whole.count), most_drift(summary, &survey.whole));
-        let job = Job { cells, marks, summary, bound, most_bias, most_drift, exact_share: 0.0, settings };
+        let job = Job::new(cells, survey, index, Bound::Step { step, planned: step }, settings);
         let analysis = Analysis::of(&job);
         Candidate::Transform.encode(&analysis);
         analysis.findings.error_norm.get().or(analysis.is_constant.then_some(0.0))

@@ -64,6 +64,11 @@ impl<'a> Tiles<'a> {
         Self { source, valid, tiles: regions.into_iter().enumerate().map(tile).collect() }
     }
 
+    /// The cells of all the tiles.
+    pub fn count(&self) -> usize {
+        self.tiles.iter().map(|(_, region, _)| region.count()).sum()
+    }
+
     /// `work` on each tile's index and cells, in order.
     pub fn map<T: Send>(&self, threads: usize, work: impl Fn(usize, &Cells) -> T + Sync) -> Vec<T> {
         parallel::map(&self.tiles, threads, |(index, region, cells)| match cells {

@@ -1,12 +1,12 @@
 //! Each stage on its own, on one brick of `f32` values.
 
 use super::analyse::spectrum::{self, Spectrum};
-use super::analyse::summary::Summary;
+
 use super::analyse::survey::Survey;
 use super::analyse::{Analysis, tiling};
 use super::brick::smallest;
 use super::candidates::Candidate;
-use super::job::{Bound, Job, Relative, most_bias, most_drift};
+use super::job::{Bound, Job, Relative};
 use super::rate_control::secant::Secant;
 use super::rate_control::size;
 use super::source::Tiles;
@@ -28,10 +28,16 @@ fn with_source<T>(values: &[f32], work: impl FnOnce(Source) -> T) -> T {
 
 fn with_job<T>(values: &[f32], marks: &[f64], bound: Bound, work: impl FnOnce(&Job) -> T) -> T {
     with_source(values, |source| {
-        let cells = &source.cells(&Region::whole(&SHAPE));
-        let (summary, settings) = (&Summary::of(cells, marks), &Settings::new(Target::Rmse(1.0)));
-        let (most_bias, most_drift) = (most_bias(summary.count), most_drift(summary, summary));
-        work(&Job { cells, marks, summary, bound, most_bias, most_drift, exact_share: 0.0, settings })
+        let (whole, declared) =
+            (Region::whole(&SHAPE), Vec::from_iter(marks.iter().map(|&mark| ElementType::F32.bits_of(mark))));
+        let (cells, tiles) = (source.cells(&whole), Tiles::new(source, vec![whole], None));
+        work(&Job::new(
+            &cells,
+            &Survey::new(&tiles, 1, &declared),
+            0,
+            bound,
+            &Settings::new(Target::Rmse(1.0)),
+        ))
     })
 }
 

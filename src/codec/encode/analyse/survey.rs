@@ -35,6 +35,10 @@ pub struct Survey<'a> {
     threads: usize,
     /// Finite values that are kept exact and are not measurements.
     pub marks: Vec<f64>,
+    /// How many of them were declared.
+    declared: usize,
+    /// Whether any cell is left out even before marks are guessed.
+    pub has_missing: bool,
     pub whole: Summary,
     pub by_tile: Vec<Summary>,
 }
@@ -42,11 +46,24 @@ pub struct Survey<'a> {
 impl<'a> Survey<'a> {
     pub fn new(tiles: &'a Tiles<'a>, threads: usize, declared: &[u64]) -> Self {
         let element = tiles.source.layout.element();
-        let marks =
+        let marks: Vec<f64> =
             declared.iter().map(|&bits| element.value_of(bits)).filter(|value| value.is_finite()).collect();
-        let mut survey = Self { tiles, threads, marks, whole: Summary::EMPTY, by_tile: Vec::new() };
+        let mut survey = Self {
+            tiles,
+            threads,
+            declared: marks.len(),
+            marks,
+            has_missing: false,
+            whole: Summary::EMPTY,
+            by_tile: Vec::new(),
+        };
         survey.summarise();
+        survey.has_missing = survey.whole.count < tiles.count();
         survey
+    }
+
+    pub fn guessed(&self) -> &[f64] {
+        &self.marks[self.declared..]
     }
 
     fn summarise(&mut self) {
