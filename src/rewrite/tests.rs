@@ -304,7 +304,7 @@ fn an_append_looks_at_no_more_chunks_however_many_are_live() {
     let comparisons = |count: usize| {
         let (cache, settings) = (cache(1 << 30), Settings::new(Target::MaxError(20.0)));
         let mut chunks: Vec<_> = (0..count).map(|_| Chunk::new(&cache, ElementType::F32, settings)).collect();
-        let (slices, values): (Vec<_>, _) = (slices().collect(), |index: usize| field(index as f64 / 3.0));
+        let (slices, values): (Vec<_>, _) = (slices().collect(), |index: usize| field(7.3 * index as f64));
         chunks.iter_mut().zip(0..).for_each(|(chunk, index)| chunk.write(&slices[..2], &values(index)));
         let live: Vec<_> = chunks.iter().map(Chunk::load).collect();
         COMPARISONS.set(0);

@@ -138,7 +138,11 @@ mod candidates {
     fn each_wins_on_the_values_that_it_is_for() {
         let mut random = Random::new(1);
         let plateau = |(_, &value): (usize, &f64)| if value > 200.0 { 2000.0 - value } else { 0.0 };
-        let repeated = Vec::from_iter((0..24 * 32).map(|_| random.uniform()));
+        let (repeated, mut walk) = ([(); 30].map(|()| random.uniform()), 0.0);
+        let jump = |_: (usize, &f64)| {
+            walk += random.normal().powi(5);
+            walk
+        };
         let cases = [
             (
                 Candidate::Constant,
@@ -147,12 +151,8 @@ mod candidates {
             ),
             (Candidate::Transform, field(0.0, |(_, value)| *value), Bound::Mean(1.0)),
             (Candidate::MaskedTransform, field(0.0, plateau), Bound::Mean(1.0)),
-            (
-                Candidate::Predictive,
-                field(0.0, |(cell, _)| (0.7 * cell as f64).sin() * repeated[cell / 96]),
-                Bound::Each(1e-5),
-            ),
-            (Candidate::Pco, field(0.0, |_| repeated[random.below(3)]), Bound::Each(1e-6)),
+            (Candidate::Predictive, field(0.0, jump), Bound::Each(0.1)),
+            (Candidate::Pco, field(0.0, |_| repeated[random.below(30)]), Bound::Each(1e-6)),
         ];
         for (expected, values, bound) in cases {
             assert_eq!(

@@ -27,7 +27,7 @@ pub type Id = u128;
 
 impl Coding {
     pub fn of(layout: &Layout, settings: &Settings) -> Self {
-        let settings = Settings { threads: 1, fill_bits: None, ..*settings };
+        let settings = Settings { threads: 1, fill_bits: None, has_both_shares: false, ..*settings };
         Self(XxHash3_64::oneshot(format!("{layout:?}{settings:?}").as_bytes()))
     }
 

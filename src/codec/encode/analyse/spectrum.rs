@@ -66,7 +66,8 @@ impl Spectrum {
         let each = if cells.element.is_float() {
             0.0
         } else {
-            (mean - mean.round()).abs().max(12f64.sqrt().recip())
+            // To keep their total, the cells of a flat box are split between the two integers around the mean.
+            ((mean - mean.floor()) * (mean.ceil() - mean)).max(1.0 / 12.0).sqrt()
         };
         let rounding = spread.min(each * (summary.count as f64).sqrt());
         Self { spread, rounding, top: f64::from(TOP) + 2.0 * exponent, counts, correction: 1.0 }

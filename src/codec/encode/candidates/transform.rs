@@ -7,10 +7,12 @@ use crate::codec::encode::candidates::progressive::Progressive;
 use crate::codec::encode::diagnostics::{Stage, timed, uses};
 use crate::codec::encode::effort::Preset;
 use crate::codec::encode::job::{Bound, Signal, Tolerance};
+use crate::codec::encode::rate_control::bias::Checked;
 use crate::codec::encode::rate_control::trials::Trials;
 use crate::codec::encode::{Effort, tuning};
 use crate::codec::format::basis::LONGEST_AXIS;
-use crate::codec::format::brick::Frame;
+use crate::codec::format::brick::{Frame, Reconstruction};
+use crate::codec::format::corrections::Corrections;
 use crate::codec::kernel::{Real, simd};
 
 impl Signal<'_> {
@@ -110,9 +112,31 @@ impl Signal<'_> {
                 .then(|| self.assemble::<f32>(None, checked))
         };
         // The mean of whole floats is nearer to them than any whole number.
-        let may_be_between = frame.whole
-            && self.job.cells.element.is_float()
-            && matches!(self.tolerance, Tolerance::Mean { .. });
-        flat(frame).or_else(|| may_be_between.then(|| flat(Frame { whole: false, ..frame })).flatten())
+        let is_mean = self.whole && matches!(self.tolerance, Tolerance::Mean { .. });
+        flat(frame).or_else(|| match self.job.cells.element.is_float() {
+            true if is_mean && frame.whole => flat(Frame { whole: false, ..frame }),
+            false if is_mean && self.findings.has_drifted.get() => self.two_levels(),
+            _ => None,
+        })
+    }
+
+    /// A flat brick of integers that keeps their total: its first cells take the integer above their mean,
+    /// and the others the one below.
+    fn two_levels(&self) -> Option<Vec<u8>> {
+        let (mean, mut frame) = (self.summary.sum / self.summary.count as f64, self.frame_for(0.0)?);
+        frame.centre_on(mean.floor());
+        let mut corrections = Corrections::new(&self.numbers.shape, 1.0 / frame.unit());
+        let mut raised = ((mean - mean.floor()) * self.summary.count as f64).round() as usize;
+        for (cell, count) in corrections.counts.iter_mut().enumerate() {
+            let is_raised =
+                raised > 0 && self.masks.covered.as_ref().is_none_or(|covered| covered[cell] == 0);
+            (*count, raised) = (is_raised.into(), raised - usize::from(is_raised));
+        }
+        let reconstruction =
+            Reconstruction::<f32> { frame: &frame, working: None, corrections: Some(&corrections) };
+        let verdict = self.verify(&reconstruction, self.output);
+        let holds = verdict.holds && verdict.sum.abs() * frame.unit() <= self.job.most_drift;
+        let checked = Checked { frame, corrections: Some(corrections), output: self.output.clone(), verdict };
+        holds.then(|| self.assemble::<f32>(None, checked))
     }
 }
