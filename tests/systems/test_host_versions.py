@@ -13,7 +13,8 @@ FLOORS = dict(re.findall(r'"([\w-]+)>=([\d.]+)"', PROJECT[PROJECT.index("[projec
 OLDEST_PYTHON = re.search(r'requires-python = ">=(.*)"', PROJECT)[1]
 # The newest for which h5py has wheels.
 NEWEST_PYTHON = "3.14"
-# The wheel has tests of its own, and the others here need packages that the project does not name.
+TEST_PACKAGES = ["dask[array,distributed]", "hdf5plugin", "jsonschema", "kerchunk"]
+# The wheel has tests of its own.
 PYTHON_TESTS = ["tests/python", "--ignore", "tests/python/test_wheel.py"]
 
 
@@ -31,7 +32,7 @@ def pytest_with(python, *arguments, **variables):
 
 
 def test_the_newest_hosts():
-    python = python_with("newest", NEWEST_PYTHON, *FLOORS, "dask[array,distributed]", "kerchunk", "hdf5plugin")
+    python = python_with("newest", NEWEST_PYTHON, *FLOORS, *TEST_PACKAGES)
     assert "FusedCodecPipeline" in run(python, "-c", "import zarr.core.codec_pipeline as c; print(dir(c))").stdout
     pytest_with(python, *PYTHON_TESTS)
     pytest_with(python, "tests/filter/test_rewrite_model.py", REWRITE_SEEDS="200:230")
@@ -40,7 +41,7 @@ def test_the_newest_hosts():
 def test_the_oldest_hosts():
     """Zarr 3 needs Python 3.11 and a later NumPy and numcodecs than the rest do."""
     floors = [f"{name}=={FLOORS[name]}" for name in ("h5py", "netCDF4", "h5netcdf", "xarray", "zarr")]
-    python = python_with("oldest", "3.11", *floors, "numpy<2", "dask[array,distributed]", "kerchunk", "hdf5plugin")
+    python = python_with("oldest", "3.11", *floors, "numpy<2", "numcodecs<0.16.2", *TEST_PACKAGES)
     pytest_with(python, *PYTHON_TESTS)
     pytest_with(python, "tests/filter/test_rewrite_model.py", REWRITE_SEEDS="200:230")
 
