@@ -8,15 +8,10 @@ import pytest
 import zarr
 from conftest import MAX_ERROR, assert_bound, field
 from zarr.codecs import TransposeCodec
+from zarr.codecs import numcodecs as wrapped
 
 import h5z_tucker.numcodecs
 from h5z_tucker.zarr import TuckerCodec
-
-try:
-    from zarr.codecs import numcodecs as wrapped
-except ImportError:
-    # Before Zarr 3.1.3, numcodecs had them.
-    from numcodecs import zarr3 as wrapped
 
 pytestmark = pytest.mark.filterwarnings("ignore::zarr.errors.ZarrUserWarning")
 

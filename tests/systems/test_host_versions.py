@@ -41,8 +41,9 @@ def test_the_newest_hosts():
 def test_the_oldest_hosts():
     """Zarr 3 needs Python 3.11 and a later NumPy and numcodecs than the rest do."""
     floors = [f"{name}=={FLOORS[name]}" for name in ("h5py", "netCDF4", "h5netcdf", "xarray", "zarr")]
-    python = python_with("oldest", "3.11", *floors, "numpy<2", "numcodecs<0.16.2", *TEST_PACKAGES)
-    pytest_with(python, *PYTHON_TESTS)
+    python = python_with("oldest", "3.11", *floors, "numpy<2", *TEST_PACKAGES)
+    # That wheel of netCDF4 has no Zstandard.
+    pytest_with(python, *PYTHON_TESTS, "-k", "not other_filters_still_work")
     pytest_with(python, "tests/filter/test_rewrite_model.py", REWRITE_SEEDS="200:230")
 
 

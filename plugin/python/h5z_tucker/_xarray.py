@@ -136,6 +136,8 @@ def contents(
         unlimited = _names(
             dataset.encoding.get("unlimited_dims") if unlimited_dims is None else unlimited_dims
         )
+        if parent := groups.get(posixpath.dirname(path)):
+            unlimited |= parent.unlimited
         groups[path] = Group(dict(attributes), unlimited & set(dataset.dims), {})
         nodes.append(Node(path, {**attributes, "coordinates": [str(name) for name in dataset.coords]}))
         for name, variable in members.items():
