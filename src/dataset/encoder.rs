@@ -7,7 +7,7 @@ use super::grid::Region;
 use super::numbers::{bits_of, values, zeroed};
 use super::plan::{Plan, Subject};
 use crate::codec::array::Number;
-use crate::pool::{Demand, demand_at};
+use crate::pool::{Demand, demand_within};
 use crate::{
     ElementType, Layout, Result, Settings, Target, compress_bytes, decompress_bytes, inspect, with_element,
 };
@@ -54,11 +54,26 @@ impl Encoder {
         compress_bytes(&padded, &Layout::new(self.element, &self.chunk)?, &settings)
     }
 
-    /// What a chunk would make of a share of a pooled error, by a trial encode if there is a `step`.
-    pub fn demand(&self, region: &Region, values: &[u8], step: Option<f64>) -> Result<Demand> {
+    /// The norm of the errors that a chunk has under its share, or NaN if doubles cannot tell.
+    pub fn error_norm(&self, region: &Region, before: &[u8], share: Option<Target>) -> Result<f64> {
+        let after = decode(&self.encode(region, before, share)?, region, self.settings.threads)?;
+        let (mut largest, mut squares) = (0f64, 0.0);
+        let Some(Target::Rmse(unit)) = share else { return Ok(0.0) };
+        with_element!(self.element, T => for (old, new) in values::<T>(before).zip(values::<T>(&after)) {
+            // Missing values come back bit for bit.
+            if old.pattern() != new.pattern() {
+                largest = largest.max(old.double().abs());
+                squares += ((new.double() - old.double()) / unit).powi(2);
+            }
+        });
+        Ok(if self.element.widening_error(largest) == 0.0 { squares.sqrt() * unit } else { f64::NAN })
+    }
+
+    /// What a chunk would make of a share of a pooled error.
+    pub fn demand(&self, region: &Region, values: &[u8]) -> Result<Demand> {
         let padded = region.pad(&self.chunk, values, &self.fill);
         let layout = Layout::new(self.element, &self.chunk)?;
-        demand_at(&padded, &layout, &region.extent, &self.settings_for(&padded), step)
+        demand_within(&padded, &layout, &region.extent, &self.settings_for(&padded))
     }
 }
 

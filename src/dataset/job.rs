@@ -18,7 +18,7 @@ use super::statistics::Statistics;
 use super::text::target_name;
 use super::treatment::{Treatment, choose};
 use super::{cautions, refuse};
-use crate::pool::{Demand, share, trial_step};
+use crate::pool::{Demand, refill, share};
 use crate::{Result, Target};
 
 /// One chunk in so many is also coded without its zeros, to learn what they cost.
@@ -55,9 +55,9 @@ pub struct Job {
     state: State,
     /// Whether a pass of `prepare` is under way.
     is_reading: bool,
+    /// What the two passes of pooling have found. The demands are kept until the second has ended.
     demands: BTreeMap<Origin, Demand>,
-    /// Set by the first pooling pass, for the second.
-    trial_step: Option<f64>,
+    error_norms: BTreeMap<Origin, f64>,
     shares: Option<BTreeMap<Origin, Target>>,
     stream_bytes: u64,
     zero_trial: [u64; 2],
@@ -121,7 +121,7 @@ impl Job {
             state: State::Plain(String::new()),
             is_reading: false,
             demands: BTreeMap::new(),
-            trial_step: None,
+            error_norms: BTreeMap::new(),
             shares: None,
             stream_bytes: 0,
             zero_trial: [0; 2],
@@ -157,8 +157,12 @@ impl Job {
             }
             State::Surveying(.., empty) => (self.subject.source.survey_tiling(), Work::Survey(empty.clone())),
             State::Planned(plan) if plan.is_pooled && self.shares.is_none() => {
-                (self.chunks(plan), Work::Pool(self.encoder(plan), self.trial_step))
+                (self.chunks(plan), Work::Pool(self.encoder(plan)))
             }
+            State::Planned(plan) if self.demands.len() > 1 => (
+                self.chunks(plan),
+                Work::PoolAgain(self.encoder(plan), self.shares.clone().unwrap_or_default()),
+            ),
             _ => return Ok(None),
         };
         self.is_reading = true;
@@ -170,13 +174,19 @@ impl Job {
         match (std::mem::take(&mut self.is_reading), &self.state) {
             (true, State::Surveying(..)) => self.settle()?,
             (true, State::Planned(plan)) => {
-                let (origins, demands): (Vec<_>, Vec<_>) =
-                    std::mem::take(&mut self.demands).into_iter().unzip();
-                self.trial_step =
-                    if self.trial_step.is_none() { trial_step(&demands, &plan.settings)? } else { None };
-                if self.trial_step.is_none() {
-                    self.shares = Some(origins.into_iter().zip(share(&demands, &plan.settings)?).collect());
+                let (origins, demands): (Vec<_>, Vec<_>) = self.demands.clone().into_iter().unzip();
+                let mut targets = share(&demands, &plan.settings)?;
+                if self.shares.is_some() {
+                    let norm = |origin| self.error_norms.get(origin).copied().unwrap_or(f64::NAN);
+                    refill(
+                        &demands,
+                        &plan.settings,
+                        &mut targets,
+                        &Vec::from_iter(origins.iter().map(norm)),
+                    )?;
+                    (self.demands, self.error_norms) = Default::default();
                 }
+                self.shares = Some(origins.into_iter().zip(targets).collect());
             }
             _ => {}
         }
@@ -243,6 +253,7 @@ impl Job {
         if let Some((origin, bytes)) = findings.demand {
             self.demands.insert(origin, bytemuck::pod_read_unaligned(&bytes));
         }
+        self.error_norms.extend(findings.error_norm);
         self.stream_bytes += findings.stream_bytes;
         self.zero_trial = [0, 1].map(|side| self.zero_trial[side] + findings.zero_trial[side]);
         self.measured.merge(findings.measured);

@@ -26,8 +26,9 @@ pub struct Pass {
 pub(super) enum Work {
     /// It holds the statistics of no values.
     Survey(Statistics),
-    /// The second pooling pass has the step of its trial encodes.
-    Pool(Encoder, Option<f64>),
+    Pool(Encoder),
+    /// Measures the error that each chunk makes under its share.
+    PoolAgain(Encoder, BTreeMap<Origin, Target>),
     Encode(Box<Encoding>),
     Advise(Box<Remedies>),
 }
@@ -58,6 +59,7 @@ pub struct Findings {
     pub(super) statistics: Option<Statistics>,
     /// The bytes of a [`Demand`](crate::pool::Demand).
     pub(super) demand: Option<(Origin, Vec<u8>)>,
+    pub(super) error_norm: Option<(Origin, f64)>,
     pub(super) stream_bytes: u64,
     /// The sizes with zeros kept and without.
     pub(super) zero_trial: [u64; 2],
@@ -77,11 +79,15 @@ impl Pass {
         let mut findings = Findings::default();
         match &self.work {
             Work::Survey(empty) => findings.statistics.insert(empty.clone()).add(region, values),
-            Work::Pool(encoder, step) => {
-                let demand = encoder.demand(region, values, *step)?;
+            Work::Pool(encoder) => {
+                let demand = encoder.demand(region, values)?;
                 findings.demand = Some((region.origin.clone(), bytemuck::bytes_of(&demand).into()));
             }
             Work::Advise(remedies) => findings.advice = remedies.try_on(region, values),
+            Work::PoolAgain(encoder, shares) => {
+                let norm = encoder.error_norm(region, values, shares.get(&region.origin).copied())?;
+                findings.error_norm = Some((region.origin.clone(), norm));
+            }
             Work::Encode(encoding) => return encoding.run(region, values),
         }
         Ok(Output { stream: None, findings })

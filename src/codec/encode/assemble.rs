@@ -24,7 +24,6 @@ pub struct Trial<'a, R> {
 
 impl Signal<'_> {
     pub fn assemble<R: Real>(&self, trial: Option<&mut Trial<R>>, checked: Checked) -> Vec<u8> {
-        self.findings.error_norm.set(Some(checked.verdict.squares.sqrt() * self.error_unit(&checked.frame)));
         timed(Stage::EntropyCoding, || self.write(trial, checked))
     }
 

@@ -138,15 +138,6 @@ impl Tolerance {
     }
 }
 
-/// What coding the candidates has shown so far.
-#[derive(Default)]
-pub struct Findings {
-    /// Whether any trial has missed the total.
-    pub has_drifted: Cell<bool>,
-    /// The norm of the errors in the latest brick.
-    pub error_norm: Cell<Option<f64>>,
-}
-
 /// The numbers that a lossy brick codes, and how closely.
 #[derive(Clone, Copy)]
 pub struct Signal<'a> {
@@ -159,7 +150,8 @@ pub struct Signal<'a> {
     /// Whether every measured one is a whole number.
     pub whole: bool,
     pub output: &'a OutputStage,
-    pub findings: &'a Findings,
+    /// Set once any trial has missed the total.
+    pub has_drifted: &'a Cell<bool>,
 }
 
 impl Signal<'_> {

@@ -1,19 +1,17 @@
 //! One error budget for a whole dataset, so that quiet chunks lend their error to busy ones.
 //!
 //! Survey every chunk with [`demand`], then [`share`] the target out, and compress each chunk to
-//! the target that it gets. The dataset writers survey twice: the second pass is a trial encode at the step
-//! that the first one suggests, and corrects each chunk's estimate of its error.
+//! the target that it gets. The dataset writers add a second pass, which hands on what the chunks leave unused.
 
-use super::analyse::Analysis;
 use super::analyse::spectrum::{self, Spectrum};
 use super::analyse::survey::Survey;
 use super::analyse::{padding, tiling};
-use super::candidates::Candidate;
+
 use super::chunk::check;
-use super::job::{Bound, Job};
+
 use super::layer::declared;
 use super::settings::{Settings, Target};
-use super::source::{Cells, KEPT, Source, Tiles};
+use super::source::{KEPT, Source, Tiles};
 use crate::codec::array::{Layout, Region};
 use crate::codec::kernel::with_default_float_rules;
 use crate::error::{Error, Result};
@@ -43,17 +41,6 @@ pub fn demand(bytes: &[u8], layout: &Layout, settings: &Settings) -> Result<Dema
 /// The same, when the first `extent` cells on each axis are known to be written, and no padding.
 /// Slabs of zeros among them then earn a share of the error, which they lend.
 pub fn demand_within(bytes: &[u8], layout: &Layout, extent: &[usize], settings: &Settings) -> Result<Demand> {
-    demand_at(bytes, layout, extent, settings, None)
-}
-
-/// The same, with a trial encode at the [`trial_step`] if that is given.
-pub(crate) fn demand_at(
-    bytes: &[u8],
-    layout: &Layout,
-    extent: &[usize],
-    settings: &Settings,
-    step: Option<f64>,
-) -> Result<Demand> {
     with_default_float_rules(|| {
         check(bytes, layout, settings)?;
         if extent.len() != layout.shape().len() || extent.iter().zip(layout.shape()).any(|(own, n)| own > n) {
@@ -92,14 +79,8 @@ pub(crate) fn demand_at(
         if survey.whole.count == 0 {
             return Ok(nothing);
         }
-        let mut spectrum = survey.spectra().into_iter().fold(Spectrum::EMPTY, Spectrum::merged);
-        if let Some((step, norm)) =
-            step.and_then(|step| Some((step, trial(&tiles, &survey, settings, step)?)))
-        {
-            spectrum.calibrate(step, norm);
-        }
         Ok(Demand {
-            spectrum,
+            spectrum: survey.spectra().into_iter().fold(Spectrum::EMPTY, Spectrum::merged),
             count: survey.whole.count as f64,
             root_mean_square: survey.root_mean_square(),
             range: survey.range(),
@@ -108,17 +89,6 @@ pub(crate) fn demand_at(
             ..nothing
         })
     })
-}
-
-/// The norm of the errors that the transform leaves at this step, if it can code every brick.
-fn trial(tiles: &Tiles, survey: &Survey, settings: &Settings, step: f64) -> Option<f64> {
-    let brick = |index: usize, cells: &Cells| {
-        let job = Job::new(cells, survey, index, Bound::Step { step, planned: step }, settings);
-        let analysis = Analysis::of(&job);
-        Candidate::Transform.encode(&analysis);
-        analysis.findings.error_norm.get().or(analysis.is_constant.then_some(0.0))
-    };
-    tiles.map(settings.threads, brick).into_iter().try_fold(0.0, |norm, own| Some(libm::hypot(norm, own?)))
 }
 
 /// Counts the cells of a box whose bits are 0, or only those of them that will be `coded`.
@@ -164,28 +134,13 @@ fn budget(demands: &[Demand], settings: &Settings) -> Result<(f64, f64)> {
     Ok((error, total))
 }
 
-fn boxes(demands: &[Demand]) -> Vec<(&Spectrum, f64)> {
-    demands.iter().map(|demand| (&demand.spectrum, demand.count)).collect()
-}
-
-/// The step for a second pass, unless there is nothing to share.
-pub(crate) fn trial_step(demands: &[Demand], settings: &Settings) -> Result<Option<f64>> {
-    with_default_float_rules(|| {
-        let (error, total) = budget(demands, settings)?;
-        let step = || spectrum::common_step(&boxes(demands), error, total);
-        Ok((error > 0.0 && demands.len() > 1).then(step).filter(|step| step.is_normal()))
-    })
-}
-
 /// The target for each chunk, under which the relative error, RMSE or PSNR holds for all together.
 pub fn share(demands: &[Demand], settings: &Settings) -> Result<Vec<Target>> {
     with_default_float_rules(|| {
         let (error, total) = budget(demands, settings)?;
-        let errors = if error > 0.0 {
-            spectrum::share(&boxes(demands), error, total)
-        } else {
-            vec![0.0; demands.len()]
-        };
+        let boxes: Vec<_> = demands.iter().map(|demand| (&demand.spectrum, demand.count)).collect();
+        let errors =
+            if error > 0.0 { spectrum::share(&boxes, error, total) } else { vec![0.0; demands.len()] };
         let target = |(error, demand): (f64, &Demand)| {
             if error > 0.0 {
                 Target::Rmse(error.min(demand.most_error).min(f64::MAX))
@@ -194,5 +149,46 @@ pub fn share(demands: &[Demand], settings: &Settings) -> Result<Vec<Target>> {
             }
         };
         Ok(errors.into_iter().zip(demands).map(target).collect())
+    })
+}
+
+/// The second pass: hands on the error that the chunks have left unused under the `targets` of [`share`].
+/// `norms` are those of their real errors, or NaN for a chunk that is taken to have used its share.
+///
+/// Rate control ends a little short of any target. So most chunks keep theirs, and will again make exactly the
+/// error that was measured. All that is left goes to a few busy chunks, which have shown that they can use it.
+pub(crate) fn refill(
+    demands: &[Demand],
+    settings: &Settings,
+    targets: &mut [Target],
+    norms: &[f64],
+) -> Result<()> {
+    /// A receiver has used this much of its share. Together, the receivers have this much of the budget.
+    const BUSY: f64 = 0.85;
+    const RECEIVERS: f64 = 0.25;
+    with_default_float_rules(|| {
+        let (error, total) = budget(demands, settings)?;
+        // Each chunk's index, and the squared error that it was allowed and has made, in units of `error^2`.
+        let mut chunks = Vec::from_iter(targets.iter().enumerate().filter_map(|(index, target)| {
+            let Target::Rmse(own) = target else { return None };
+            let allowed = (own / error).powi(2) * demands[index].count;
+            Some((index, allowed, (norms[index] / error).powi(2).min(allowed)))
+        }));
+        chunks.sort_by(|a, b| b.1.total_cmp(&a.1));
+        let (mut receivers, mut held, mut left) = (Vec::new(), 0.0, total * (1.0 - 1e-6));
+        for (index, allowed, used) in chunks {
+            if held < RECEIVERS * total && used > BUSY * allowed {
+                receivers.push(index);
+                held += allowed;
+            } else {
+                left -= used;
+            }
+        }
+        for index in receivers.into_iter().filter(|_| left > held) {
+            if let Target::Rmse(own) = &mut targets[index] {
+                *own = (*own * (left / held).sqrt()).min(demands[index].most_error).min(f64::MAX);
+            }
+        }
+        Ok(())
     })
 }

@@ -108,27 +108,17 @@ mod analyse {
 }
 
 #[test]
-fn a_trial_encode_corrects_the_share_of_a_chunk_that_wavelets_misjudge() {
+fn the_second_pooling_pass_gives_unused_error_to_one_busy_chunk() {
     let (layout, settings) =
         (Layout::new(ElementType::F32, &SHAPE).unwrap(), Settings::new(Target::Rmse(1.0)));
-    let mut random = Random::new(3);
-    // Both are noise to wavelets, but the first has rank 1 and is coded almost without error.
-    let [rows, columns] = [16 * 24, 32].map(|n| Vec::from_iter((0..n).map(|_| random.normal())));
-    let chunks = [
-        field(0.0, |(cell, _)| 30.0 * rows[cell / 32] * columns[cell % 32]),
-        field(0.0, |_| 30.0 * random.normal()),
-    ];
-    let demands = |step| {
-        chunks.each_ref().map(|chunk| {
-            pool::demand_at(bytemuck::cast_slice(chunk), &layout, &SHAPE, &settings, step).unwrap()
-        })
-    };
-    let first_error = |demands: [pool::Demand; 2]| match pool::share(&demands, &settings).unwrap()[0] {
-        Target::Rmse(error) => error,
-        other => panic!("{other:?}"),
-    };
-    let step = pool::trial_step(&demands(None), &settings).unwrap();
-    assert!(first_error(demands(None)) > 0.8 && first_error(demands(step)) < 0.5);
+    let values = field(30.0, |(_, value)| *value);
+    let demands = [pool::demand(bytemuck::cast_slice(&values), &layout, &settings).unwrap(); 3];
+    let (mut targets, norm) = ([Target::Rmse(1.0); 3], (values.len() as f64).sqrt());
+    pool::refill(&demands, &settings, &mut targets, &[0.0, 0.99 * norm, norm]).unwrap();
+    assert!(
+        matches!(targets, [Target::Rmse(1.0), Target::Rmse(error), Target::Rmse(1.0)] if (1.999..2.0).contains(&(error * error))),
+        "{targets:?}"
+    );
 }
 
 mod candidates {

@@ -6,7 +6,7 @@
 /// The octaves by which the dead zone's square exceeds the squared error of a coded coefficient.
 pub const DEAD_OCTAVES: f64 = 2.5;
 
-/// Without a trial encode, the error that no step changes gets this margin: a box that is short of it would
+/// The error that no step changes gets this margin: a box that is short of it would
 /// have to code noise. It also gets the error of this many coded coefficients, which is worth a few bytes.
 pub const NOISE_MARGIN: f64 = 1.06;
 pub const SPARE_COEFFICIENTS: f64 = 32.0;

@@ -12,7 +12,7 @@ pub mod tiling;
 pub mod tiling_probe;
 
 use super::diagnostics::uses;
-use super::job::{Bound, Findings, Job, Signal, Tolerance};
+use super::job::{Bound, Job, Signal, Tolerance};
 use super::source::{Cells, SPENT};
 use super::stable::Points;
 use super::tuning;
@@ -20,6 +20,7 @@ use crate::codec::format::brick::{Masks, OutputStage};
 use crate::codec::kernel::simd;
 use statistics::SampleStatistics;
 
+use std::cell::Cell;
 use summary::Summary;
 
 /// What the candidates need to know of a brick.
@@ -30,7 +31,8 @@ pub struct Analysis<'a> {
     pub masks: Masks,
     /// Whether the cells that no mask covers hold at most one value.
     pub is_constant: bool,
-    pub findings: Findings,
+    /// Set once any trial has missed the total.
+    pub has_drifted: Cell<bool>,
     output: OutputStage,
     /// The numbers to code, unless they are the values themselves.
     numbers: Option<Cells<'static>>,
@@ -52,7 +54,7 @@ impl<'a> Analysis<'a> {
                 Masks::default()
             },
             is_constant: true,
-            findings: Findings::default(),
+            has_drifted: Cell::new(false),
             output: OutputStage::default(),
             numbers: None,
             summary: summary.clone(),
@@ -119,7 +121,7 @@ impl<'a> Analysis<'a> {
             tolerance,
             whole,
             output,
-            findings: &self.findings,
+            has_drifted: &self.has_drifted,
         })
     }
 }

@@ -23,13 +23,10 @@ pub struct Spectrum {
     /// Bin `i` counts the squares from `2^(top - i - 1)` up to twice that.
     top: f64,
     counts: [f32; OCTAVES],
-    /// What a trial encode found: the real squared error over the one that the histogram predicts.
-    correction: f64,
 }
 
 impl Spectrum {
-    pub const EMPTY: Self =
-        Self { spread: 0.0, rounding: 0.0, top: -5000.0, counts: [0.0; OCTAVES], correction: 1.0 };
+    pub const EMPTY: Self = Self { spread: 0.0, rounding: 0.0, top: -5000.0, counts: [0.0; OCTAVES] };
 
     pub fn of(cells: &Cells, marks: &[f64], summary: &Summary) -> Self {
         // Squares of coefficients stay below this power of two, in units of the range.
@@ -70,7 +67,7 @@ impl Spectrum {
             ((mean - mean.floor()) * (mean.ceil() - mean)).max(1.0 / 12.0).sqrt()
         };
         let rounding = spread.min(each * (summary.count as f64).sqrt());
-        Self { spread, rounding, top: f64::from(TOP) + 2.0 * exponent, counts, correction: 1.0 }
+        Self { spread, rounding, top: f64::from(TOP) + 2.0 * exponent, counts }
     }
 
     /// Of both boxes together.
@@ -89,15 +86,6 @@ impl Spectrum {
         }
     }
 
-    /// Scales the prediction, margins and all, so that it gives the `norm` of the errors that a trial encode at
-    /// this `step` has left. Rate control aims a little under its budget, so that much more is asked for.
-    pub fn calibrate(&mut self, step: f64, norm: f64) {
-        let ratio = (norm / step).powi(2)
-            / tuning::ERROR_AIM
-            / Self { correction: 1.0, ..*self }.error(libm::log2(tuning::ROUNDING_ERROR.into()), step);
-        self.correction = if ratio.is_finite() { ratio } else { 1.0 };
-    }
-
     /// The squared error in units of `unit^2`, when a coded coefficient errs by `2^level` of those.
     fn error(&self, level: f64, unit: f64) -> f64 {
         let (each, top) = (libm::exp2(level), self.top - 2.0 * libm::log2(unit));
@@ -111,7 +99,7 @@ impl Spectrum {
         });
         let error = error.sum::<f64>() + tuning::SPARE_COEFFICIENTS * each;
         // A little to spare lets a box that is all noise be one flat value.
-        self.correction * (error.min(1.01 * (self.spread / unit).powi(2)) + (self.rounding / unit).powi(2))
+        error.min(1.01 * (self.spread / unit).powi(2)) + (self.rounding / unit).powi(2)
     }
 }
 
@@ -124,11 +112,6 @@ fn water_level(boxes: &[(&Spectrum, f64)], error: f64, total: f64) -> f64 {
         *if is_over { &mut high } else { &mut low } = middle;
     }
     low
-}
-
-/// The step that all boxes come near under [`share`].
-pub fn common_step(boxes: &[(&Spectrum, f64)], error: f64, total: f64) -> f64 {
-    error * (libm::exp2(water_level(boxes, error, total)) / f64::from(tuning::ROUNDING_ERROR)).sqrt()
 }
 
 /// Shares out a root mean square error over `total` values, so that all boxes come near one step.

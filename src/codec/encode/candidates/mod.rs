@@ -86,9 +86,9 @@ impl Candidate {
                 let signal = analysis.signal().filter(|signal| signal.whole && job.bound != Bound::Exact)?;
                 let is_near = matches!(signal.tolerance, Tolerance::Mean { .. })
                     && signal.typical() < tuning::EXACT_PAYS;
-                (is_near && uses("exact_when_near") || analysis.findings.has_drifted.get()).then_some(ALWAYS)
+                (is_near && uses("exact_when_near") || analysis.has_drifted.get()).then_some(ALWAYS)
             }
-            Self::Pco if analysis.findings.has_drifted.get() && analysis.statistics.whole => Some(ALWAYS),
+            Self::Pco if analysis.has_drifted.get() && analysis.statistics.whole => Some(ALWAYS),
             Self::Pco => Some(if uses("pco") { pco_bits } else { f64::INFINITY }),
         }
     }

@@ -115,7 +115,7 @@ impl Signal<'_> {
         let is_mean = self.whole && matches!(self.tolerance, Tolerance::Mean { .. });
         flat(frame).or_else(|| match self.job.cells.element.is_float() {
             true if is_mean && frame.whole => flat(Frame { whole: false, ..frame }),
-            false if is_mean && self.findings.has_drifted.get() => self.two_levels(),
+            false if is_mean && self.has_drifted.get() => self.two_levels(),
             _ => None,
         })
     }

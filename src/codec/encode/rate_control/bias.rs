@@ -49,7 +49,7 @@ impl Signal<'_> {
             if is_hopeless || bias.abs() <= job.most_bias && keeps_total(&verdict) {
                 return Checked { frame, corrections, output, verdict };
             }
-            self.findings.has_drifted.update(|before| before || !keeps_total(&verdict));
+            self.has_drifted.update(|before| before || !keeps_total(&verdict));
             let spread = (verdict.squares / count as f64).sqrt();
             let rank =
                 |verdict: &Verdict| (verdict.holds && keeps_total(verdict), -verdict.bias(count).abs());
