@@ -79,6 +79,10 @@ impl Job {
         for mark in [request.options.missing, source.mark].into_iter().flatten() {
             reading.meaning.iter_mut().for_each(|meaning| _ = meaning.declare(mark));
         }
+        // Pooling lets the quiet parts of an array go flat. Their zeros would then cost many times all the rest.
+        if writer == Writer::Array && request.options.pool {
+            request.options.keep_zeros.get_or_insert(false);
+        }
         let options = &request.options;
         let has_chunks =
             options.chunks.as_ref().and_then(|own| own.lengths(&reading.variable, source.rank)).is_some();

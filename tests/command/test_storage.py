@@ -95,7 +95,7 @@ def test_exclusions_notes_and_names():
     write_tree("in.h5", {"t_low": WARM, "t_high": WARM, "q": WARM, "grid/a": WARM, "lat": MAP})
     rows = repack("--max-error", 0.25, "--exclude", "t_*", "--exclude", "/grid", "--var", "t_high", "--note")
     assert {name for name, row in rows.items() if row["lossy"]} == {"/t_high", "/q"}
-    repack("--var", "q:rmse=1", "--note", source="out.h5", result="again.h5")
+    assert "rmse=1.25" in warned("repack", "out.h5", "again.h5", "--var", "q:rmse=1")["warnings"][0]
     with h5py.File("again.h5") as file:
         note = file["q"].attrs["lossy_compression"].decode()
         assert "max-error=0.25" in note and "rmse=1" in note and not file["t_low"].attrs

@@ -17,9 +17,11 @@ const STEEP: f64 = 1.0 / 64.0;
 
 /// The sizes of chunk that get a record. Measuring decodes the chunk, which takes as much memory again.
 const RECORDED_CELLS: std::ops::RangeInclusive<usize> = 1 << 13..=1 << 24;
-/// A full record takes up to 18 bytes, so only long streams and very large chunks get one.
+/// A full record takes up to 18 bytes, so only long streams get one, and shorter ones of very large chunks.
 const FULL_FROM_BYTES: usize = 4000;
-const FULL_FROM_CELLS: usize = 1 << 18;
+const FULL_FROM_CELLS_AND_BYTES: (usize, usize) = (1 << 18, 400);
+/// A varint has at most six bytes, so a longer first axis leaves no room for a short record.
+const SHORT_UP_TO_LENGTH: usize = (1 << 21) - 1;
 /// A short record of one, two or three bytes says that the plateau holds at most this part of the error budget.
 const SHORT_LEVELS: [f64; 3] = [0.125, 0.25, 0.5];
 /// A chunk has a plateau if so many of so many samples are zero, or the lowest or highest of them.
@@ -81,18 +83,21 @@ pub fn write(mut container: Container, errors: [Moments; CLASSES]) -> Vec<u8> {
     let round_up = |sum: f64, value: fn(u8) -> f64| {
         codes[..255].partition_point(|&code| cells * value(code) < sum) as u8
     };
-    container.stamp = if plain.len() >= FULL_FROM_BYTES || container.layout.count() >= FULL_FROM_CELLS {
-        let pairs = errors.map(|class| {
-            [round_up(class.squares, mean_square), round_up(class.fourth_powers, mean_fourth_power)]
-        });
-        Stamp::FullRecord(bytemuck::cast(pairs))
-    } else if let Some(level) =
-        SHORT_LEVELS.iter().position(|part| errors[usize::from(PLATEAU)].squares <= cells * part)
-    {
-        Stamp::ShortRecord(level + 1)
-    } else {
-        return plain;
-    };
+    let is_large =
+        container.layout.count() >= FULL_FROM_CELLS_AND_BYTES.0 && plain.len() >= FULL_FROM_CELLS_AND_BYTES.1;
+    container.stamp =
+        if plain.len() >= FULL_FROM_BYTES || is_large || container.layout.shape()[0] > SHORT_UP_TO_LENGTH {
+            let pairs = errors.map(|class| {
+                [round_up(class.squares, mean_square), round_up(class.fourth_powers, mean_fourth_power)]
+            });
+            Stamp::FullRecord(bytemuck::cast(pairs))
+        } else if let Some(level) =
+            SHORT_LEVELS.iter().position(|part| errors[usize::from(PLATEAU)].squares <= cells * part)
+        {
+            Stamp::ShortRecord(level + 1)
+        } else {
+            return plain;
+        };
     Some(container.to_bytes())
         .filter(|stream| stream.len() <= container.layout.max_compressed_len())
         .unwrap_or(plain)
