@@ -119,7 +119,7 @@ def test_make_demo_prints_its_table():
 
 
 def test_make_bench_passes_its_arguments_on():
-    assert make("bench", "BENCH_ARGS=--size 16 --option fast").count("| Geometric mean |") == 3
+    assert make("bench", "BENCH_ARGS=--size 16 --option fast").count("| Geometric mean |") == 4
 
 
 @pytest.mark.parametrize(("name", "line"), [("scaling", "| [8, 8, 8] | 1 |"), ("resample", "one slice")])
