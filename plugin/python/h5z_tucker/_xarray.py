@@ -130,7 +130,8 @@ def contents(
     """The groups, still empty; the nodes; and by its path, each variable's group, name, array and encoding."""
     from xarray.conventions import encode_dataset_coordinates
 
-    groups, nodes, found = {}, [], {}
+    groups: dict[str, Group] = {}
+    nodes, found = [], {}
     for path, dataset in datasets(data).items():
         members, attributes = encode_dataset_coordinates(dataset)
         unlimited = _names(
