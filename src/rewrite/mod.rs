@@ -17,7 +17,9 @@ mod provenance;
 mod tests;
 mod update;
 
-pub(crate) use cache::{Cache, Evidence, Family, Scope, State};
+#[cfg(unix)]
+pub(crate) use cache::State;
+pub(crate) use cache::{Cache, Evidence, Family, Scope};
 
 use crate::codec::array::Layout;
 use crate::codec::encode::{Settings, Target, check, encode, encode_complex};
